@@ -1,0 +1,1 @@
+"""Transactive-energy markets, co-simulated against real feeder physics."""

@@ -1,0 +1,1 @@
+"""Transports that carry a mechanism's messages. The only package that imports helics."""

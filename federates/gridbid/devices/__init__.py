@@ -1,0 +1,1 @@
+"""Home devices, as arrays over the whole population."""

@@ -1,0 +1,91 @@
+"""What each thermostat will draw in the coming period, for every setpoint it might be given."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridbid.arrays import FloatArray
+from gridbid.devices.house import HouseState, Thermal, switching_setpoint_c
+from gridbid.inputs.clock import Clock
+from gridbid.inputs.population import Houses
+
+
+@dataclass(frozen=True)
+class Staircase:
+    """Mean power against setpoint, from the most comfortable setpoint to the thriftiest.
+
+    Stair j of a house lies between `edge_c[:, j]` and `edge_c[:, j + 1]`, and draws `kw[:, j]`.
+    Power never rises along a row. Rows are padded with stairs of no width.
+    """
+
+    edge_c: FloatArray
+    kw: FloatArray
+
+    def nearest(self, wanted_kw: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The setpoint that comes closest to a mean power, and the power it gives."""
+        miss = np.where(np.diff(self.edge_c) != 0, np.abs(self.kw - wanted_kw[:, None]), np.inf)
+        rows, stair = np.arange(len(self.kw)), miss.argmin(axis=1)
+        return (self.edge_c[rows, stair] + self.edge_c[rows, stair + 1]) / 2, self.kw[rows, stair]
+
+
+class Predictor:
+    """Projects a reading, taken one step before the period, through the period."""
+
+    def __init__(self, houses: Houses, clock: Clock) -> None:
+        self.houses = houses
+        self._step_s, self._steps = clock.step_s, clock.steps_per_period
+        self._thermal = Thermal(houses, clock.step_s)
+
+    def at_start(self, state: HouseState) -> tuple[FloatArray, FloatArray]:
+        """Air and mass temperature when the period starts."""
+        heat_kw = state.air_gain_kw + state.running * state.running_heat_kw
+        return self._thermal.advance(
+            state.air_c, state.mass_c, state.outdoor_c, heat_kw, state.mass_gain_kw
+        )
+
+    def staircase(
+        self, state: HouseState, low_c: FloatArray | None = None, high_c: FloatArray | None = None
+    ) -> Staircase:
+        """The exact response to setpoints from `low_c` to `high_c`; by default the comfort band.
+
+        A thermostat decides once a step, so its response changes only at a few setpoints. Each
+        pass simulates one stair for all houses, and finds where the next begins.
+        """
+        houses = self.houses
+        low_c = houses.min_c if low_c is None else low_c
+        high_c = houses.max_c if high_c is None else high_c
+        sign = -1.0 if houses.heating else 1.0
+        thrift, most = (-high_c, -low_c) if houses.heating else (low_c, high_c)
+        edges, levels = [thrift], []
+        while not levels or (thrift < most).any():
+            kw, following = self._simulate(state, thrift, sign)
+            levels.append(np.where(thrift < most, kw, levels[-1]) if levels else kw)
+            thrift = np.minimum(following, most)
+            edges.append(thrift)
+        # A unit that cycles twice in a period can, rarely, draw more at a thriftier setpoint.
+        kw = np.minimum.accumulate(np.column_stack(levels), axis=1)
+        return Staircase(sign * np.column_stack(edges), kw)
+
+    def _simulate(
+        self, state: HouseState, thrift: FloatArray, sign: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """Mean power at setpoint `sign × thrift`, and the next thrift that changes a decision."""
+        air_c, mass_c = state.air_c, state.mass_c
+        running, locked_s = state.running > 0, state.locked_s
+        steps_on = np.zeros(len(thrift))
+        following = np.full(len(thrift), np.inf)
+        for _ in range(self._steps):
+            heat_kw = state.air_gain_kw + running * state.running_heat_kw
+            lead_c = self._thermal.lead_c(air_c, mass_c, state.outdoor_c, heat_kw)
+            air_c, mass_c = self._thermal.advance(
+                air_c, mass_c, state.outdoor_c, heat_kw, state.mass_gain_kw
+            )
+            locked_s = locked_s - self._step_s
+            edge = sign * switching_setpoint_c(self.houses, air_c + lead_c, running)
+            free, wants = locked_s <= 0, thrift < edge
+            following = np.where(free & wants, np.minimum(following, edge), following)
+            switched = free & (wants != running)
+            running = running ^ switched
+            locked_s = np.where(switched, self.houses.lock_s, locked_s)
+            steps_on += running
+        return state.running_kw * steps_on / self._steps, following

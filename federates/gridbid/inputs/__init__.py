@@ -1,0 +1,1 @@
+"""Scenarios, feeders, weather, prices and the house population."""

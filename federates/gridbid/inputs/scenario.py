@@ -1,0 +1,163 @@
+"""The scenario's keys: one table of type, default and meaning for validation and the docs."""
+
+from datetime import UTC, date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator
+
+from gridbid.inputs import bundled
+from gridbid.inputs.clock import DAY_S, Clock
+from gridbid.inputs.device_settings import DeviceSettings
+from gridbid.inputs.fault_settings import FaultSettings
+from gridbid.inputs.federation_settings import FederationSettings
+from gridbid.inputs.settings import Seconds, Section, duration_text
+from gridbid.inputs.source_settings import PriceSettings, WeatherSettings
+
+MAX_HOUSES = 200_000
+# GridLAB-D's weather file has no year, so a run must not meet its own first day again.
+MAX_DAYS = 364
+
+
+class PhysicsSettings(Section):
+    engine: Literal["gridlabd", "pandapower"] = Field("gridlabd", description="The physics engine.")
+    step: Seconds = Field(60, ge=1, description="The physics step. It must divide the period.")
+    regulators: Literal["control", "fixed"] = Field(
+        "control", description="Regulators follow their controls, or stay at the tabled taps."
+    )
+
+
+class HouseSettings(Section):
+    count: int = Field(1222, ge=1, le=MAX_HOUSES, description="Houses on the feeder.")
+    participation: float = Field(1.0, ge=0, le=1, description="The share that joins the market.")
+    mode: Literal["cooling", "heating"] = Field(
+        "cooling", description="Air conditioners, or heat pumps that heat."
+    )
+    floor_area_m2: float = Field(220.0, ge=20, le=5000, description="Mean floor area.")
+    heat_loss_w_per_m2_c: float = Field(
+        1.6, ge=0.2, le=10, description="Mean heat loss for each m² of floor."
+    )
+    hvac_kw: float | None = Field(
+        None, gt=0, le=200, description="Mean rated electric power. Unset: sized for each house."
+    )
+    setpoint_c: float | None = Field(
+        None, ge=12, le=35, description="Mean ideal temperature. Unset: 22.8 cooling, 21 heating."
+    )
+    setpoint_spread_c: float = Field(
+        1.2, ge=0, le=5, description="Ideal temperatures lie this far either side of the mean."
+    )
+    band_c: float = Field(
+        2.5, gt=0, le=5, description="Mean distance from the ideal to each end of the comfort band."
+    )
+    deadband_c: float = Field(1.11, ge=0.1, le=4, description="The thermostat's full deadband.")
+    other_load_kw: float = Field(0.55, ge=0, le=20, description="Daily mean of other loads.")
+
+
+class MarketSettings(Section):
+    """The keys that all mechanisms share. Each adds its own in a subclass."""
+
+    mechanism: str = Field(
+        "none", description="A bundled name, an entry point, `module:Class` or `file.py:Class`."
+    )
+    period: Seconds = Field(300, ge=1, le=3600, description="The market period.")
+    capacity_kw: float | None = Field(
+        None, gt=0, description="The feeder limit. Overload is measured against it."
+    )
+
+
+class Scenario(Section):
+    description: str = Field("", description="One line, for `gridbid list` and the report.")
+    start: datetime = Field(description="Local time of the first recorded period.")
+    timezone: str = Field(description="An IANA name, such as America/New_York.")
+    duration: Seconds = Field(DAY_S, gt=0, description="Elapsed time that is recorded.")
+    warmup: Seconds = Field(7200, description="Simulated before `start`, left out of results.")
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = Field(1, description="Fixes all that is random.")
+    transport: Literal["helics", "direct"] = Field(
+        "helics", description="A process for each party, or one loop. The numbers are the same."
+    )
+    feeder: str = Field(
+        "ieee123", description="A bundled name, a folder of tables, .glm, .json or `none`."
+    )
+    fixed_load_kw: float = Field(
+        0.0, ge=0, description="A constant load at the substation, beside the houses."
+    )
+    physics: PhysicsSettings = PhysicsSettings.model_construct()
+    houses: HouseSettings = HouseSettings.model_construct()
+    devices: DeviceSettings = DeviceSettings.model_construct()
+    weather: WeatherSettings
+    prices: PriceSettings
+    market: SerializeAsAny[MarketSettings] = MarketSettings.model_construct()
+    faults: FaultSettings = FaultSettings.model_construct()
+    federation: FederationSettings = FederationSettings.model_construct()
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _a_date_and_time(cls, value: Any) -> datetime:
+        try:
+            start = datetime.fromisoformat(value.strip() if isinstance(value, str) else str(value))
+        except ValueError:
+            start = None
+        if start is None or not isinstance(value, str | date):
+            raise ValueError("must be a date and time such as 2009-08-16 00:00")
+        if not 1971 <= start.year <= 2199:
+            raise ValueError("must lie between 1971 and 2199")
+        return start
+
+    @field_validator("timezone")
+    @classmethod
+    def _a_known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError("must be an IANA time zone, such as America/New_York") from None
+        return name
+
+    @field_validator("feeder", mode="before")
+    @classmethod
+    def _a_known_feeder(cls, value: Any, info: ValidationInfo) -> str:
+        name = str(value)
+        if name.lower() in ("none", *bundled.feeders()):
+            return name.lower()
+        folder: Path = (info.context or {}).get("folder", Path.cwd())
+        path = (folder / Path(name).expanduser()).resolve()
+        if not path.exists():
+            known = ", ".join(bundled.feeders())
+            raise ValueError(f"must be {known}, none or a path, and there is nothing at {path}")
+        return str(path)
+
+    def clock(self) -> Clock:
+        zone = ZoneInfo(self.timezone)
+        start = self.start if self.start.tzinfo else self.start.replace(tzinfo=zone)
+        period_s = self.market.period
+        return Clock(
+            origin_unix_s=int(start.timestamp()) - self.warmup,
+            zone=zone,
+            step_s=self.physics.step,
+            period_s=period_s,
+            warmup_periods=self.warmup // period_s,
+            periods=(self.warmup + self.duration) // period_s,
+        )
+
+    def conflicts(self) -> list[tuple[str, str]]:
+        """Keys that are valid alone but not together, each with what is wrong."""
+        found = []
+        period, step = self.market.period, self.physics.step
+        if period % step:
+            found.append(("physics.step", f"must divide market.period, {duration_text(period)}"))
+        for key, seconds in (("duration", self.duration), ("warmup", self.warmup)):
+            if seconds % period:
+                found.append((key, f"must be a whole number of {duration_text(period)} periods"))
+        if self.warmup + self.duration > MAX_DAYS * DAY_S:
+            found.append(("duration", f"must be at most {MAX_DAYS} days, with the warm-up"))
+        if int(self.start.replace(tzinfo=UTC).timestamp()) % step or self.start.microsecond:
+            found.append(("start", f"must fall on a whole physics step of {duration_text(step)}"))
+        if self.start.tzinfo is None:
+            first, second = (
+                self.start.replace(tzinfo=ZoneInfo(self.timezone), fold=fold) for fold in (0, 1)
+            )
+            if first.timestamp() > second.timestamp():
+                found.append(("start", f"does not exist in {self.timezone}: clocks skip it"))
+            elif first.timestamp() < second.timestamp():
+                found.append(("start", f"occurs twice. Add its offset: {first.isoformat(' ')}"))
+        return found

@@ -1,0 +1,1 @@
+"""One subpackage per mechanism: arrays in, arrays out; no HELICS, files or engine."""

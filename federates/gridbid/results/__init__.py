@@ -1,0 +1,1 @@
+"""A run's tables, its metrics, and reading it back."""

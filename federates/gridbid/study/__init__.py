@@ -1,0 +1,1 @@
+"""Run, compare and export: puts the other packages together."""
