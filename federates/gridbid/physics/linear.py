@@ -1,0 +1,198 @@
+"""How a feeder's voltages, flows and losses answer to power drawn, phase by phase.
+
+These are the exact derivatives of the AC power flow at an operating point, for constant-power
+loads and with regulator taps held. Inside, everything is per unit of 1 kVA a phase.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridbid.arrays import ComplexArray, FloatArray, IntArray
+from gridbid.inputs.feeder import PHASES, TAP_PU, Feeder, Line, Regulator, Switch, Transformer
+
+Taps = Mapping[tuple[str, str], int]
+"""Tap positions by regulator (its `to_node`) and phase. Those left out are as tabled."""
+
+# Secondary voltages from primary ones. A delta winding passes no zero sequence.
+_WINDINGS = {
+    "Yg-Yg": np.eye(3),
+    "D-D": np.eye(3) - 1 / 3,
+    "D-Yg": np.array([[1, 0, -1], [-1, 1, 0], [0, -1, 1]]) / np.sqrt(3),
+}
+_CONTACT_PU = 1e-12  # decides how current divides in a loop of switches
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """A solved AC power flow, with a value for each of `Feeder.terminals`."""
+
+    voltage_pu: ComplexArray
+    load_kva: ComplexArray
+
+
+@dataclass(frozen=True)
+class Sensitivities:
+    """Values at the operating point, and their change with power drawn at each chosen terminal.
+
+    The chosen terminals are the last axis. Voltages are magnitudes, for `Feeder.terminals`.
+    Flows are kW + j kvar into the sending end, for `conductors`.
+    """
+
+    voltage_pu: FloatArray
+    voltage_per_kw: FloatArray
+    voltage_per_kvar: FloatArray
+    conductors: tuple[tuple[str, str, str], ...]
+    """From node, to node and phase, in the order of `Feeder.branches`."""
+    flow_kva: ComplexArray
+    flow_per_kw: ComplexArray
+    flow_per_kvar: ComplexArray
+    loss_kw: float
+    loss_per_kw: FloatArray
+    loss_per_kvar: FloatArray
+    loss_curvature: FloatArray
+    """Drawing `p` more adds about ``loss_per_kw @ p + p @ loss_curvature @ p / 2`` to losses.
+
+    It takes currents as linear in `p`, which keeps it positive semidefinite.
+    """
+
+
+def linearise(
+    feeder: Feeder, at: IntArray, point: OperatingPoint | None = None, taps: Taps | None = None
+) -> Sensitivities:
+    """Sensitivities to power drawn at the terminals `at`; without a `point`, at no load."""
+    return Circuit(feeder, taps).linearise(at, point)
+
+
+class Circuit:
+    """A feeder's linear circuit equations. Keep one to linearise at many operating points.
+
+    The unknowns are each node's voltages, then each branch's currents at its receiving end.
+    """
+
+    def __init__(self, feeder: Feeder, taps: Taps | None = None) -> None:
+        points = [(node.name, phase) for node in feeder.nodes for phase in node.phases]
+        index = {point: i for i, point in enumerate(points)}
+        self._terminals = np.array([index[terminal] for terminal in feeder.terminals])
+        self._conductors = tuple(
+            (branch.from_node, branch.to_node, phase)
+            for branch in feeder.branches
+            for phase in _phases(branch)
+        )
+        unit = sparse.eye_array(len(points), format="csr")
+        self._sending = unit[[index[start, phase] for start, _, phase in self._conductors]]
+        receiving = unit[[index[end, phase] for _, end, phase in self._conductors]]
+        blocks = [_branch_blocks(feeder, branch, taps or {}) for branch in feeder.branches]
+        self._ratio, self._impedance, self._charging = (
+            sparse.block_diag([sparse.coo_array(block[k]) for block in blocks], format="csr")
+            for k in range(3)
+        )
+
+        shunt = sum(end.T @ self._charging @ end for end in (self._sending, receiving))
+        capacitors = np.zeros(len(points), complex)
+        for bank in feeder.capacitors:
+            for phase in feeder.node[bank.node].phases:
+                capacitors[index[bank.node, phase]] += 1j * bank.kvar[PHASES.index(phase)]
+        self._source_pu = np.zeros(len(points), complex)
+        for phase in feeder.node[feeder.source].phases:
+            angle = np.radians(feeder.source_angle_deg - 120 * PHASES.index(phase))
+            self._source_pu[index[feeder.source, phase]] = feeder.source_pu * np.exp(1j * angle)
+        self._held = self._source_pu != 0
+
+        drop = self._ratio @ self._sending - receiving
+        held, free = (sparse.diags_array(mask * 1.0) for mask in (self._held, ~self._held))
+        self._equations = sparse.block_array(
+            [
+                [held + free @ (shunt + sparse.diags_array(capacitors)), free @ drop.T],
+                [drop, -self._impedance],
+            ],
+            format="csc",
+        )
+        self._factors = splu(self._equations)
+
+    def linearise(self, at: IntArray, point: OperatingPoint | None = None) -> Sensitivities:
+        """Sensitivities to power drawn at the terminals `at`; without a `point`, at no load."""
+        nodes, size = len(self._held), self._equations.shape[0]
+        known = np.zeros(size, complex)
+        known[:nodes] = self._source_pu
+        drawn = np.zeros(nodes, complex)
+        if point is not None:
+            drawn[self._terminals] = np.conj(point.load_kva / point.voltage_pu)
+            drawn[self._held] = 0
+            source = self._held[self._terminals]
+            known[self._terminals] = np.where(source, point.voltage_pu, -drawn[self._terminals])
+        state = self._factors.solve(known)
+        if point is not None:
+            state[self._terminals] = point.voltage_pu
+        voltage, current = state[:nodes], state[nodes:]
+
+        change = self._response(voltage, drawn, self._terminals[at])
+        d_voltage, d_current = change[:nodes], change[nodes:]
+        direction = (voltage / np.abs(voltage))[self._terminals, None]
+        d_magnitude = (d_voltage[self._terminals] * direction.conj()).real
+
+        sending, d_sending = self._sending @ voltage, self._sending @ d_voltage
+        sent = self._ratio.T @ current + self._charging @ sending
+        d_sent = self._ratio.T @ d_current + self._charging @ d_sending
+        d_flow = d_sending * sent.conj()[:, None] + sending[:, None] * d_sent.conj()
+
+        resistance = self._impedance.real
+        d_loss = 2 * ((resistance @ current).conj() @ d_current).real
+        kw, kvar = slice(len(at)), slice(len(at), None)
+        return Sensitivities(
+            voltage_pu=np.abs(voltage[self._terminals]),
+            voltage_per_kw=d_magnitude[:, kw],
+            voltage_per_kvar=d_magnitude[:, kvar],
+            conductors=self._conductors,
+            flow_kva=sending * sent.conj(),
+            flow_per_kw=d_flow[:, kw],
+            flow_per_kvar=d_flow[:, kvar],
+            loss_kw=float((current.conj() @ (resistance @ current)).real),
+            loss_per_kw=d_loss[kw],
+            loss_per_kvar=d_loss[kvar],
+            loss_curvature=2 * (d_current[:, kw].conj().T @ (resistance @ d_current[:, kw])).real,
+        )
+
+    def _response(self, voltage: ComplexArray, drawn: ComplexArray, rows: IntArray) -> ComplexArray:
+        """The change of all unknowns for 1 kW at each of `rows`, then for 1 kvar at each."""
+        size = self._equations.shape[0]
+        pushed = np.zeros((size, len(rows)), complex)
+        pushed[rows, np.arange(len(rows))] = np.where(self._held, 0, -1 / voltage.conj())[rows]
+        pushed = np.hstack([pushed, -1j * pushed])
+        # A constant-power load's current follows the conjugate of its voltage. That is linear
+        # only over the reals, so real and imaginary parts become unknowns of their own.
+        sag = sparse.diags_array(np.pad(-drawn / voltage.conj(), (0, size - len(voltage))))
+        plus, minus = self._equations + sag, self._equations - sag
+        jacobian = sparse.block_array(
+            [[plus.real, -minus.imag], [plus.imag, minus.real]], format="csc"
+        )
+        parts = splu(jacobian).solve(np.vstack([pushed.real, pushed.imag]))
+        change: ComplexArray = parts[:size] + 1j * parts[size:]
+        return change
+
+
+def _phases(branch: Line | Switch | Regulator | Transformer) -> str:
+    return PHASES if isinstance(branch, Transformer) else branch.phases
+
+
+def _branch_blocks(
+    feeder: Feeder, branch: Line | Switch | Regulator | Transformer, taps: Taps
+) -> tuple[FloatArray, ComplexArray, ComplexArray]:
+    """Voltage ratio, series impedance, and the shunt admittance at each end."""
+    used = [PHASES.index(phase) for phase in _phases(branch)]
+    ratio = np.eye(len(used))
+    impedance, charging = _CONTACT_PU * ratio.astype(complex), np.zeros_like(ratio, complex)
+    if isinstance(branch, Line):
+        base_ohm = 1000 * feeder.node[branch.to_node].kv_ll ** 2 / 3
+        impedance += branch.impedance_ohm[np.ix_(used, used)] / base_ohm
+        charging += 0.5j * branch.susceptance_s[np.ix_(used, used)] * base_ohm
+    elif isinstance(branch, Regulator):
+        steps = [taps.get((branch.to_node, one.phase), one.tap) for one in branch.settings]
+        ratio = np.diag(1 + TAP_PU * np.array(steps))
+    elif isinstance(branch, Transformer):
+        impedance += ratio * branch.impedance_pu / (branch.kva / 3)
+        ratio = _WINDINGS[branch.connection]
+    return ratio, impedance, charging
