@@ -1,0 +1,18 @@
+"""Which reader a feeder's name or path calls for."""
+
+from pathlib import Path
+
+from gridbid.errors import InputError
+from gridbid.inputs import bundled
+from gridbid.inputs.feeder import Feeder
+from gridbid.inputs.feeder_tables import read_feeder_tables
+
+
+def read_feeder(name_or_path: str) -> Feeder:
+    """A bundled feeder or a folder of tables."""
+    path = bundled.feeders().get(name_or_path.lower(), Path(name_or_path))
+    if path.is_dir():
+        return read_feeder_tables(path)
+    raise InputError(
+        f"{name_or_path}: a feeder is {', '.join(bundled.feeders())} or a folder of tables."
+    )

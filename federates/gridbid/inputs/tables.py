@@ -1,0 +1,162 @@
+"""Delimited text as people and spreadsheets save it: rows, a header, and numbers."""
+
+import csv
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+from gridbid.errors import InputError
+
+_DELIMITERS = ("\t", ";", "|", ",")
+_SAMPLE_ROWS = 200
+_MISSING = {"", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "null", "none", "m", "missing"}
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{decimal}]\d*)?", re.ASCII)
+    for mark, decimal in (",.", ".,")
+}
+_ORNAMENTS = str.maketrans(
+    {"−": "-", "–": "-", **dict.fromkeys(" \xa0\u202f\u2009'’$€£")},
+)
+
+
+def key(name: str) -> str:
+    """A name without its case and punctuation: `Length (ft)` is `length_ft`."""
+    return "_".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def shown(text: str) -> str:
+    """A user's text, quoted and short enough for a message."""
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def listing(names: Iterable[str], limit: int = 15) -> str:
+    names = list(names)
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(map(shown, names[:limit])) + more
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+def _bare(cell: str) -> str:
+    text = cell.translate(_ORNAMENTS)
+    # Accountants' parentheses are a minus sign.
+    return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
+
+
+def _reading(text: str, decimal: str) -> float | None:
+    grouping = "," if decimal == "." else "."
+    if _GROUPED[grouping].fullmatch(text):
+        text = text.replace(grouping, "")
+    elif grouping in text:
+        return None
+    text = text.replace(",", ".")
+    return float(text) if _PLAIN.fullmatch(text) and math.isfinite(float(text)) else None
+
+
+def is_number(cell: str) -> bool:
+    return any(_reading(_bare(cell), decimal) is not None for decimal in ".,")
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that the cells prove: 1,5 does, and 1,500 does not."""
+    marks = set()
+    for cell in cells:
+        if "," in cell or ("." in cell and "." not in marks):
+            readable = [mark for mark in ".," if _reading(_bare(cell), mark) is not None]
+            if len(readable) == 1:
+                marks.add(readable[0])
+    return marks
+
+
+def number(cell: str, marks: set[str]) -> float:
+    """The cell's value, given the decimal marks seen around it. Raises ValueError with why not."""
+    text = _bare(cell)
+    point, comma = _reading(text, "."), _reading(text, ",")
+    if point is None:
+        if comma is None:
+            raise ValueError("is not a number")
+        return comma
+    if comma is None or comma == point or marks == {"."} or (not marks and "," not in text):
+        return point
+    if marks == {","}:
+        return comma
+    raise ValueError(f"may be {point:g} or {comma:g}. Write it without a thousands separator")
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: list[str]
+
+    def __getitem__(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+class Sheet:
+    """A file's rows, without empty ones and comments, each without its trailing empty cells."""
+
+    def __init__(self, path: Path, text: str) -> None:
+        self.path = path
+        self._text = text
+        declared = re.match(r'\s*"?sep=(.)"?\n', text[:100], re.IGNORECASE)
+        self.delimiter = declared[1] if declared else self._likeliest_delimiter()
+
+    def _lines(self) -> Iterator[str]:
+        return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", self._text))
+
+    def _split(self, delimiter: str) -> Iterator[Row]:
+        lines = ("" if _is_comment(line) else line for line in self._lines())
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        try:
+            for raw in reader:
+                cells = [cell.strip() for cell in raw]
+                while cells and not cells[-1]:
+                    cells.pop()
+                if cells:
+                    yield Row(reader.line_num, cells)
+        except csv.Error:
+            raise InputError(
+                f"{self.path}:{reader.line_num}: a cell is far too long. Is a quote left open?"
+            ) from None
+
+    def _likeliest_delimiter(self) -> str:
+        """The first that splits most rows. A comma comes last: it may be a decimal mark."""
+        for delimiter in _DELIMITERS[:-1]:
+            if delimiter in self._text[:100_000]:
+                rows = islice(self._split(delimiter), _SAMPLE_ROWS)
+                split = Counter(len(row.cells) > 1 for row in rows)
+                if split[True] >= max(split[False], 1):
+                    return delimiter
+        return ","
+
+    def rows(self) -> Iterator[Row]:
+        return self._split(self.delimiter)
+
+    @cached_property
+    def head(self) -> list[Row]:
+        return list(islice(self.rows(), _SAMPLE_ROWS))
+
+    @cached_property
+    def comments(self) -> list[str]:
+        """The comments near the top."""
+        return [line.strip() for line in islice(self._lines(), _SAMPLE_ROWS) if _is_comment(line)]
+
+    def marks(self, cells: Sequence[str]) -> set[str]:
+        """The decimal marks for one column: its own, or else the file's."""
+        return decimal_marks(cells) or self._marks
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        return decimal_marks(cell for row in self.head for cell in row.cells)
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip(' \t"').startswith("#")
