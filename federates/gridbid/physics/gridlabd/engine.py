@@ -1,0 +1,280 @@
+"""GridLAB-D in this process, with every return code checked.
+
+Two things are left to the model and its driver. The model needs an event at every time it is
+stepped to (see `heartbeat`), or the engine corrupts the physics and reports success. And a write
+made after `step_to(t)` acts at the next solve, not at t.
+"""
+
+import ctypes
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from gridbid.errors import RunError
+from gridbid.physics.gridlabd.engine_columns import Column, Kind
+
+# The engine's PROPERTYTYPE, in order.
+_TYPES = (
+    "void", "double", "complex", "enum", "set", "int16", "int32", "uint32", "int64", "char8",
+    "char32", "char256", "char1024", "object", "delegated", "bool", "timestamp",
+)  # fmt: skip
+_NOT_A_CAUSE = re.compile(
+    r"message was repeated|unable to load '|failed to load model file|shutdown after"
+)
+_PREFIX = re.compile(r"^(?:ERROR|FATAL) +\[[^\]]*\] : |/project/\S+\(\d+\): ")
+_ZONE = re.compile(r"""(?m)(?:^|timezone\s+["']?)([A-Z]{3,})([-+]?)(\d+)(?::(\d+))?([A-Z]*)""")
+_SPECIAL_TIMES = {"INIT": 0, "NEVER": 2**63 - 1}
+_LIBC = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
+
+
+class Property(NamedTuple):
+    type: str
+    unit: str
+
+
+def heartbeat(step_s: int) -> str:
+    """GLM text that gives a model an event every `step_s`. It needs `module tape`."""
+    return (
+        "class gridbid_heartbeat {\n  double beat;\n}\n"
+        "object gridbid_heartbeat {\n  name gridbid_heartbeat;\n}\n"
+        "object recorder {\n  name gridbid_heartbeat_recorder;\n  parent gridbid_heartbeat;\n"
+        f'  property beat;\n  interval {step_s};\n  file "{os.devnull}";\n}}\n'
+    )
+
+
+class Engine:
+    """A loaded model. The process's working directory becomes `workdir`, or the model's folder.
+
+    Loading neither initialises nor solves. `step_to(start)` initialises the objects; the first
+    step beyond it solves at the start time and then goes on.
+    """
+
+    _loaded: ClassVar[Path | None] = None
+
+    def __init__(
+        self, model: Path, arguments: Sequence[str] = (), workdir: Path | None = None
+    ) -> None:
+        if Engine._loaded is not None:
+            raise RunError(
+                f"GridLAB-D holds one model for the life of a process, and this one has loaded "
+                f"{Engine._loaded}. Run {model} in a fresh process."
+            )
+        try:
+            import gridlabd
+        except (ImportError, OSError) as error:
+            raise RunError(
+                f"GridLAB-D cannot be loaded ({error}). Install it with `pip install gridlabd`, "
+                "or use the fallback engine: --set physics.engine=pandapower"
+            ) from error
+        model = model.absolute()
+        if not model.is_file():
+            raise RunError(f"GridLAB-D could not load {model}: there is no such file.")
+        Engine._loaded = model
+        self.version = str(gridlabd.version())
+        self._success = gridlabd.GLDErrorCode.SUCCESS
+        self._core = gridlabd.DirectGridLabD()
+        self._library = _open_library(Path(gridlabd.__file__).parent)
+        self._zone_files = (model, Path(gridlabd.__file__).parent / "share" / "tzinfo.txt")
+        self._closed = False
+        folder = (workdir or model.parent).absolute()
+        self._check(self._core.set_working_directory(str(folder)), f"enter {folder}")
+        self._load(model, arguments)
+
+    def _load(self, model: Path, arguments: Sequence[str]) -> None:
+        # The parser's complaints reach only the console.
+        with tempfile.TemporaryFile() as capture:
+            with _console(capture.fileno(), (1, 2)):
+                code = self._core.load_glm([str(model), *arguments])
+            capture.seek(0)
+            output = capture.read().decode(errors="replace")
+        sys.stderr.write(output)
+        if code != self._success:
+            lines = [line for line in output.splitlines() if not line.startswith("WARNING")]
+            faults = [line for line in lines if re.search(r"^ERROR|^FATAL|\(\d+\): ", line)]
+            raise RunError(f"GridLAB-D could not load {model}: {_first_cause(faults or lines)}")
+
+    def step_to(self, unix_s: int) -> None:
+        """Solves up to and including this time, which must be one of the model's events."""
+        # Local times are misread in the repeated autumn hour; UTC is not.
+        target = _iso(unix_s)
+        if unix_s > self.time("stoptime"):  # the engine would run on
+            raise RunError(f"{target} is after the model stops, at {self.get_global('stoptime')}.")
+        self._core.clear_messages()
+        with _console():
+            code, _ = self._core.step_to(target)
+        self._check(code, "go on")
+        if self.time("clock") != unix_s:  # a past time counts as success
+            raise RunError(f"GridLAB-D was asked for {target}, but is at {self._now()}.")
+
+    def run(self) -> None:
+        """Runs from the model's start time to its stop time, uninterrupted."""
+        self._core.clear_messages()
+        with _console():
+            # The bindings' `run` ends by dumping the whole model into `_checkpoint.json`.
+            start = getattr(self._library, "_Z10exec_startv", None)
+            code = self._core.run() if start is None else (self._success if start() else None)
+        self._check(code, "go on")
+        self._closed = True  # a run finalises its objects itself
+
+    def close(self) -> None:
+        """Finalises the objects and flushes the recorders' files."""
+        if self._closed:
+            return
+        self._closed = True
+        # The engine's own `exit_gld` ends the process, with no return to Python.
+        with _console():
+            if finalise := getattr(self._library, "_Z17exec_finalize_allv", None):
+                finalise()
+
+    def time(self, name: str = "clock") -> int:
+        """`clock`, `starttime` or `stoptime`, in Unix seconds."""
+        if self._library is not None:
+            return ctypes.c_int64.in_dll(self._library, f"global_{name}").value
+        return self.unix_s(self.get_global(name))
+
+    def unix_s(self, local: str) -> int:
+        """A time as the engine prints it, such as `2009-11-01 01:30:00 CST`."""
+        if local in _SPECIAL_TIMES:
+            return _SPECIAL_TIMES[local]
+        west_s = self._zones.get(local[19:].strip())
+        if west_s is None:
+            raise RunError(f"GridLAB-D gave the time {local!r}, in a zone that it does not define.")
+        return int(datetime.fromisoformat(local[:19] + "Z").timestamp()) + west_s
+
+    @cached_property
+    def _zones(self) -> dict[str, int]:
+        """Seconds west of UTC by abbreviation. The engine does not tell which zone it uses."""
+        zones = {"UTC": 0, "GMT": 0}
+        for path in self._zone_files:
+            for rule in _ZONE.finditer(path.read_text(errors="replace")):
+                west_s = int(rule[3]) * 3600 + int(rule[4] or 0) * 60
+                west_s *= -1 if rule[2] == "-" else 1
+                zones.setdefault(rule[1], west_s)
+                zones.setdefault(rule[5] or rule[1], west_s - 3600)
+        return zones
+
+    def get(self, obj: str, prop: str) -> str:
+        code, text = self._core.get_property(obj, prop)
+        if code != self._success:
+            raise RunError(f"GridLAB-D could not read {obj}.{prop}: {self._why_not(obj, prop)}")
+        return str(text)
+
+    def set(self, obj: str, prop: str, text: str) -> None:
+        """Give numbers in the property's own unit: some notifiers ignore a unit in the text."""
+        if re.match(r"\s*[-+]?(nan|inf)\b", text, re.IGNORECASE):  # the engine accepts them
+            raise RunError(f"{obj}.{prop} cannot be set to {text}.")
+        if self._core.set_property(obj, prop, text) != self._success:
+            why = self._why_not(obj, prop)
+            raise RunError(f"GridLAB-D could not set {obj}.{prop} to {text!r}: {why}")
+
+    def get_global(self, name: str) -> str:
+        """Empty if there is no such variable."""
+        return str(self._core.get_global(name))
+
+    def objects(self, class_name: str) -> list[str]:
+        if class_name not in self._core.get_all_classes():
+            return []
+        return list(self._core.get_objects_by_class(class_name))
+
+    def describe(self, obj: str, prop: str) -> Property | None:
+        """None if there is no such object or property."""
+        code, info = self._core.get_property_info(obj, prop)
+        if code != self._success:
+            return None
+        return Property(
+            _TYPES[info["type"]] if info["type"] < len(_TYPES) else "other", info["unit"]
+        )
+
+    def column(
+        self,
+        names: Sequence[str],
+        prop: str,
+        kind: Kind = "double",
+        codes: Mapping[str, int] | None = None,
+    ) -> Column:
+        """Fast access to one property of many objects. `codes` numbers an enum's keywords.
+
+        A timestamp is an "int64" of Unix seconds.
+        """
+        for name in names:
+            found = self.describe(name, prop)
+            if found is None:
+                raise RunError(f"GridLAB-D has no {name}.{prop}.")
+            if found.type.replace("timestamp", "int64") != kind:
+                raise RunError(f"{name}.{prop} is of type {found.type}, not {kind}.")
+        return Column(self, names, prop, kind, self._addresses(names, prop), dict(codes or {}))
+
+    def _addresses(self, names: Sequence[str], prop: str) -> list[int] | None:
+        library = self._library
+        if library is None:
+            return None
+        addresses = [
+            library.object_get_addr(library.object_find_name(name.encode()), prop.encode())
+            for name in names
+        ]
+        return addresses if all(addresses) else None
+
+    def _why_not(self, obj: str, prop: str) -> str:
+        self._core.clear_messages()
+        if self.describe(obj, prop) is None:
+            return "there is no such object or property."
+        return "the engine refused it."
+
+    def _now(self) -> str:
+        return str(self._core.get_time()[1])
+
+    def _check(self, code: Any, action: str) -> None:
+        if code != self._success:
+            messages = self._core.get_messages()
+            faults = [m["message"] for m in messages if m["type"] in ("ERROR", "FATAL")]
+            lines = [line for fault in faults for line in fault.splitlines()]
+            raise RunError(f"GridLAB-D could not {action} at {self._now()}: {_first_cause(lines)}")
+
+
+def _first_cause(lines: Sequence[str]) -> str:
+    """The engine follows a cause with its echoes, some of them untrue."""
+    causes = (_PREFIX.sub("", line).strip() for line in lines if not _NOT_A_CAUSE.search(line))
+    return next((cause for cause in causes if cause), "it gave no cause.")
+
+
+def _iso(unix_s: int) -> str:
+    return datetime.fromtimestamp(unix_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def _open_library(package: Path) -> ctypes.CDLL | None:
+    """The library that the bindings have loaded, if it exports what we use."""
+    for path in sorted(package.glob("*gldapi.*")):
+        try:
+            library = ctypes.CDLL(str(path))
+            ctypes.c_int64.in_dll(library, "global_clock")
+            library.object_find_name.argtypes = [ctypes.c_char_p]
+            library.object_get_addr.argtypes = [ctypes.c_void_p, ctypes.c_char_p]
+        except (OSError, AttributeError, ValueError):
+            continue
+        library.object_find_name.restype = library.object_get_addr.restype = ctypes.c_void_p
+        return library
+    return None
+
+
+@contextmanager
+def _console(target: int = 2, sources: Sequence[int] = (1,)) -> Iterator[None]:
+    """Diverts what the engine prints. It writes warnings to stdout, which is for data."""
+    sys.stdout.flush()
+    sys.stderr.flush()
+    saved = {source: os.dup(source) for source in sources}
+    for source in sources:
+        os.dup2(target, source)
+    try:
+        yield
+    finally:
+        _LIBC.fflush(None)
+        for source, copy in saved.items():
+            os.dup2(copy, source)
+            os.close(copy)
