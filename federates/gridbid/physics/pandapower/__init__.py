@@ -1,0 +1,1 @@
+"""The fallback engine: vectorised houses, on a phase-domain network that pandapower solves."""
