@@ -5,6 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from gridbid.arrays import FloatArray
+from gridbid.devices.appliance import Appliances, make_appliances
+from gridbid.devices.battery import Batteries, make_batteries
+from gridbid.devices.ev import Evs, make_evs
+from gridbid.devices.generator import Generators, make_generators
+from gridbid.devices.pv import Panels, make_panels
 from gridbid.inputs.feeder import Feeder
 from gridbid.inputs.population import Houses, make_houses, random_stream
 from gridbid.inputs.scenario import Scenario
@@ -33,6 +38,27 @@ class Case:
     @cached_property
     def services(self) -> Services | None:
         return site_houses(self.feeder, len(self.houses)) if self.feeder else None
+
+    @cached_property
+    def evs(self) -> Evs:
+        return make_evs(self.scenario.devices.evs, self.houses.names, self.clock, self.random)
+
+    @cached_property
+    def batteries(self) -> Batteries:
+        return make_batteries(self.scenario.devices.batteries, self.houses.names, self.random)
+
+    @cached_property
+    def pv(self) -> Panels:
+        return make_panels(self.scenario.devices.pv, self.houses.names, self.random)
+
+    @cached_property
+    def appliances(self) -> Appliances:
+        settings = self.scenario.devices.appliances
+        return make_appliances(settings, self.houses.names, self.clock, self.random)
+
+    @cached_property
+    def generators(self) -> Generators:
+        return make_generators(self.scenario.devices.generators, self.feeder)
 
     @cached_property
     def weather(self) -> Weather:

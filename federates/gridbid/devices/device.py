@@ -1,0 +1,116 @@
+"""What all kinds of device share: how they are drawn, and how they are stepped."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, time, timedelta
+from typing import ClassVar, Self
+
+import numpy as np
+
+from gridbid.arrays import FloatArray, IntArray
+from gridbid.errors import InputError
+from gridbid.inputs.clock import HOUR_S, Clock
+from gridbid.inputs.device_settings import Span
+from gridbid.messages import Command, Reading
+
+MAX_DEVICE_DAYS = 20_000_000
+
+Random = Callable[[str], np.random.Generator]
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The parameters of one kind of device. Every array has a row for each device."""
+
+    names: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def take(self, rows: IntArray) -> Self:
+        arrays = {k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)}
+        return replace(self, names=tuple(self.names[row] for row in rows), **arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class HomeDevices(Population):
+    house: IntArray
+    """The row in `Houses` of each device's home, in rising order."""
+
+
+def owners(share: float, homes: int, random: Random) -> IntArray:
+    """The homes with a device. All kinds use one order, so equal shares mean the same homes."""
+    return np.flatnonzero(random("devices.owners").permutation(homes) < round(share * homes))
+
+
+class Calendar:
+    """Draws for each device (rows) and local day (columns), from before the run to after it."""
+
+    def __init__(self, key: str, count: int, clock: Clock, random: Random) -> None:
+        self._key, self._count, self._clock, self._random = key, count, clock, random
+        first, last = (clock.local(elapsed_s).date() for elapsed_s in (0, clock.end_s))
+        self._days = [first + timedelta(days) for days in range(-2, (last - first).days + 3)]
+        if count * len(self._days) > MAX_DEVICE_DAYS:
+            raise InputError(
+                f"devices.{key}: {count:,} devices over {len(self._days)} days are more than "
+                f"{MAX_DEVICE_DAYS:,} device-days. Lower the share, houses.count or duration."
+            )
+
+    def draw(self, purpose: str, span: Span | tuple[FloatArray, FloatArray]) -> FloatArray:
+        """Each date has its own stream, so a day is the same in every run that includes it."""
+        streams = (self._random(f"{self._key}.{purpose}.{day}") for day in self._days)
+        return np.column_stack([stream.uniform(*span, self._count) for stream in streams])
+
+    def period_start_s(self, wall_h: FloatArray) -> FloatArray:
+        """The period start nearest to each wall-clock time, given in hours after midnight."""
+        columns = [self._unix_s(day, wall_h[:, i]) for i, day in enumerate(self._days)]
+        elapsed_s = np.column_stack(columns) - self._clock.origin_unix_s
+        return np.round(elapsed_s / self._clock.period_s) * self._clock.period_s
+
+    def _unix_s(self, day: date, wall_h: FloatArray) -> FloatArray:
+        # Zones change their offset on a quarter hour, so one look-up for each is exact.
+        quarters, which = np.unique(wall_h // 0.25, return_inverse=True)
+        midnight = datetime.combine(day, time(), self._clock.zone)
+        unix_s = np.array([(midnight + timedelta(hours=q / 4)).timestamp() for q in quarters])
+        moments: FloatArray = unix_s[which] + wall_h % 0.25 * HOUR_S
+        return moments
+
+
+def latest_column(starts_s: FloatArray, elapsed_s: float) -> IntArray:
+    """For each row of a calendar, the last column that has started."""
+    column: IntArray = (starts_s <= elapsed_s).sum(axis=1) - 1
+    return column
+
+
+@dataclass(frozen=True)
+class Flow:
+    """What one kind of device does during one step."""
+
+    drawn_kw: FloatArray
+    means: dict[str, FloatArray]
+    """Columns of its table that are averaged over a period."""
+    totals: dict[str, FloatArray] = field(default_factory=dict)
+    """Columns that are added up."""
+
+
+class Model(ABC):
+    """Steps one kind of device. Between steps, its state is that at the start of the next."""
+
+    table: ClassVar[str]
+    id_column: ClassVar[str] = "house"
+    command: ClassVar[type[Command]]
+    order: FloatArray
+    """The one field of its command, as last given."""
+
+    @abstractmethod
+    def step(self, elapsed_s: float) -> Flow:
+        """Run through the step that starts now."""
+
+    @abstractmethod
+    def reading(self, drawn_kw: FloatArray) -> Reading:
+        """Its state, with the mean power that was metered over the ending period."""
+
+    def levels(self) -> dict[str, FloatArray]:
+        """What was stored when the last step ended."""
+        return {}

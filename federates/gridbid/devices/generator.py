@@ -1,0 +1,93 @@
+"""Dispatchable generators at feeder nodes, at unity power factor and equal on each phase."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+import numpy as np
+
+from gridbid.arrays import FloatArray
+from gridbid.devices.device import Flow, Model, Population
+from gridbid.errors import InputError
+from gridbid.inputs.device_settings import GeneratorSettings
+from gridbid.inputs.feeder import Feeder
+from gridbid.messages import Command, Reading, carried
+
+
+@dataclass(frozen=True, eq=False)
+class Generators(Population):
+    min_kw: FloatArray
+    max_kw: FloatArray
+    cost_per_kw2_h: FloatArray
+    cost_per_kwh: FloatArray
+    cost_per_h: FloatArray
+    terminal_share: FloatArray
+    """The share of each one's output (rows) at each of `Feeder.terminals` (columns)."""
+
+    def hourly_cost(self, kw: FloatArray) -> FloatArray:
+        return (self.cost_per_kw2_h * kw + self.cost_per_kwh) * kw + self.cost_per_h * (kw > 0)
+
+
+@dataclass(frozen=True)
+class GeneratorState(Reading):
+    output_kw: FloatArray = carried("kW", "Mean power delivered over the ending period")
+
+
+@dataclass(frozen=True)
+class GeneratorDispatch(Command):
+    output_kw: FloatArray = carried("kW", "Power to deliver, within its limits; 0 stops it")
+
+
+def _terminal_share(settings: list[GeneratorSettings], feeder: Feeder) -> FloatArray:
+    nodes = np.array([node for node, _ in feeder.terminals])
+    share = np.zeros((len(settings), len(nodes)))
+    problems = []
+    for row, generator in enumerate(settings):
+        node = generator.node or feeder.source
+        if (here := nodes == node).any():
+            share[row] = here / here.sum()
+            continue
+        fault = "has no neutral to connect to" if node in feeder.node else "does not exist"
+        others = get_close_matches(node, dict.fromkeys(nodes.tolist()), cutoff=0)
+        problems.append(
+            f"devices.generators: node '{node}' of {generator.name} {fault} on {feeder.name}. "
+            f"Choose another, such as {', '.join(others)}."
+        )
+    if problems:
+        raise InputError(*problems)
+    return share
+
+
+def make_generators(settings: list[GeneratorSettings], feeder: Feeder | None) -> Generators:
+    def each(key: str) -> FloatArray:
+        return np.array([getattr(generator, key) for generator in settings], dtype=np.float64)
+
+    share = _terminal_share(settings, feeder) if feeder else np.zeros((len(settings), 0))
+    return Generators(
+        names=tuple(generator.name for generator in settings),
+        min_kw=each("min_kw"),
+        max_kw=each("max_kw"),
+        cost_per_kw2_h=each("cost_per_kw2_h"),
+        cost_per_kwh=each("cost_per_kwh"),
+        cost_per_h=each("cost_per_h"),
+        terminal_share=share,
+    )
+
+
+class GeneratorModel(Model):
+    """Until it is commanded, a generator is off."""
+
+    table = "generators"
+    id_column = "generator"
+    command = GeneratorDispatch
+
+    def __init__(self, generators: Generators) -> None:
+        self._generators = generators
+        self.order = np.zeros(len(generators))
+
+    def step(self, elapsed_s: float) -> Flow:
+        units = self._generators
+        kw = np.where(self.order > 0, np.clip(self.order, units.min_kw, units.max_kw), 0.0)
+        return Flow(-kw, {"output_kw": kw, "cost_per_h": units.hourly_cost(kw)})
+
+    def reading(self, drawn_kw: FloatArray) -> GeneratorState:
+        return GeneratorState(output_kw=-drawn_kw)
