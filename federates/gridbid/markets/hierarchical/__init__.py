@@ -1,0 +1,1 @@
+"""Aggregators and generators negotiate a price at which the feeder meets a target."""
