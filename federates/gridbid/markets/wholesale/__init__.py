@@ -1,0 +1,1 @@
+"""Feeders in a wholesale market: centralized or bilateral coordination (Ostadijafari et al.)."""
