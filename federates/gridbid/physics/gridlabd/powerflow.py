@@ -1,0 +1,42 @@
+"""One GridLAB-D solution of a feeder at its spot loads and tabled taps."""
+
+import tempfile
+from pathlib import Path
+
+from gridbid.inputs.feeder import Feeder
+from gridbid.physics.gridlabd.engine import Engine
+from gridbid.physics.gridlabd.model import clock_block
+from gridbid.physics.gridlabd.network import (
+    network_objects,
+    node_name,
+    nominal_v,
+    powerflow_module,
+    spot_load,
+)
+
+_ANY_TIME_UNIX_S = 946_684_800
+
+
+def solve_spot_loads(feeder: Feeder) -> dict[tuple[str, str], complex]:
+    """The voltage of each (node, phase), per unit."""
+    parts = [
+        clock_block(_ANY_TIME_UNIX_S, _ANY_TIME_UNIX_S + 1),
+        powerflow_module(feeder),
+        *network_objects(feeder, regulate=False),
+        *(spot_load(feeder, i, load) for i, load in enumerate(feeder.loads)),
+    ]
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        model = Path(folder, "model.glm")
+        model.write_text("".join(parts), encoding="ascii")
+        engine = Engine(model)
+        engine.run()
+        names = [node_name(feeder, node.name) for node in feeder.nodes]
+        volts = {p: engine.column(names, f"voltage_{p}", "complex").read() for p in "ABC"}
+        engine.close()
+    solution = {}
+    for i, node in enumerate(feeder.nodes):
+        # An ungrounded node's zero-sequence voltage is arbitrary.
+        shift = 0 if node.grounded else sum(volts[phase][i] for phase in "ABC") / 3
+        for phase in node.phases:
+            solution[node.name, phase] = complex(volts[phase][i] - shift) / nominal_v(node)
+    return solution
