@@ -9,6 +9,7 @@ from gridbid.arrays import ComplexArray, FloatArray
 PHASES = "ABC"
 TAP_PU = 0.00625
 MAX_TAP = 16
+TAP_DELAY_S = 30
 
 
 @dataclass(frozen=True)
