@@ -74,7 +74,9 @@ def _model(case: Case) -> Iterator[str]:
     yield block("module residential", {"implicit_enduses": "NONE"})
     if feeder:
         yield powerflow_module(feeder)
-    yield glm_object("csv_reader", name="weather_file", filename=f'"{_DATA}/weather.csv"')
+    # Left to guess the format, the reader drops the minutes of each row.
+    reader = {"filename": f'"{_DATA}/weather.csv"', "timefmt": '"%hd:%hd:%hd:%hd:%hd"'}
+    yield glm_object("csv_reader", name="weather_file", **reader)
     yield glm_object(
         "climate", name="weather", tmyfile=f'"{_DATA}/weather.csv"', reader="weather_file"
     )

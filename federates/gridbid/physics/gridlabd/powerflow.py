@@ -1,6 +1,7 @@
 """One GridLAB-D solution of a feeder at its spot loads and tabled taps."""
 
 import tempfile
+from contextlib import chdir
 from pathlib import Path
 
 from gridbid.inputs.feeder import Feeder
@@ -25,7 +26,7 @@ def solve_spot_loads(feeder: Feeder) -> dict[tuple[str, str], complex]:
         *network_objects(feeder, regulate=False),
         *(spot_load(feeder, i, load) for i, load in enumerate(feeder.loads)),
     ]
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder, chdir(folder):
         model = Path(folder, "model.glm")
         model.write_text("".join(parts), encoding="ascii")
         engine = Engine(model)
