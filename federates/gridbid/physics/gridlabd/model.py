@@ -74,9 +74,7 @@ def _model(case: Case) -> Iterator[str]:
     yield block("module residential", {"implicit_enduses": "NONE"})
     if feeder:
         yield powerflow_module(feeder)
-    # Left to guess the format, the reader drops the minutes of each row.
-    reader = {"filename": f'"{_DATA}/weather.csv"', "timefmt": '"%hd:%hd:%hd:%hd:%hd"'}
-    yield glm_object("csv_reader", name="weather_file", **reader)
+    yield glm_object("csv_reader", name="weather_file", filename=f'"{_DATA}/weather.csv"')
     yield glm_object(
         "climate", name="weather", tmyfile=f'"{_DATA}/weather.csv"', reader="weather_file"
     )
@@ -204,7 +202,7 @@ def _write_weather(case: Case, path: Path) -> None:
             *(watts / FT2_PER_M2 for watts in sunlight),
         ]
     )
-    # Rows have no year. Across New Year, January comes first and the reader wraps around.
+    # The reader ignores the year. Across New Year, January comes first and the reader wraps around.
     new_year = datetime(datetime.fromtimestamp(unix_s[-1], UTC).year, 1, 1, tzinfo=UTC)
     order = np.roll(np.arange(len(unix_s)), -np.searchsorted(unix_s, new_year.timestamp()))
     with path.open("w", encoding="ascii", newline="\n") as file:
@@ -215,4 +213,5 @@ def _write_weather(case: Case, path: Path) -> None:
         )
         for row in order:
             values = ",".join(f"{value:.6f}" for value in table[row])
-            file.write(f"{datetime.fromtimestamp(unix_s[row], UTC):%m:%d:%H:%M:%S},{values}\n")
+            # With the documented month:day:hour:minute:second, the reader drops the minutes.
+            file.write(f"{stamp(unix_s[row])},{values}\n")
