@@ -1,0 +1,1 @@
+"""The five-minute double auction of the gridSMART demonstration, and the fix to its bids."""

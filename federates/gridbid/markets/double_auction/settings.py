@@ -1,0 +1,26 @@
+"""The keys of `double_auction`."""
+
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from gridbid.markets.thermostat_settings import ThermostatSettings
+
+
+class Settings(ThermostatSettings):
+    bid: Literal["original", "step", "curve"] = Field(
+        "curve", description="The field's bid, the true demand curve as one step, or all of it."
+    )
+    margin: Literal["auto"] | float = Field(
+        0.0, description="The share of capacity held back, or `auto` to learn it from past errors."
+    )
+    violation_cost_per_kw: float = Field(
+        0.01, ge=0, description="w: what adjusted welfare loses for each kW over, in each period."
+    )
+
+    @field_validator("margin", mode="before")
+    @classmethod
+    def _auto_or_a_share(cls, value: Any) -> Any:
+        if value != "auto" and not (type(value) in (int, float) and 0 <= value < 1):
+            raise ValueError("must be auto, or a share of capacity from 0 to below 1, such as 0.02")
+        return value
