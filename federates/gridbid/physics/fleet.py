@@ -99,6 +99,11 @@ class Fleet:
         """What each generator delivers during this step."""
         return -self.drawn_kw.get(GeneratorModel.table, np.zeros(0))
 
+    @property
+    def net_kw(self) -> float:
+        """What all devices draw together during this step, less what they generate."""
+        return float(sum(kw.sum() for kw in self.drawn_kw.values()))
+
     def measure(self) -> Measurement:
         """The devices' part of `Plant.measure`."""
         readings: dict[type[Reading], Reading] = {}

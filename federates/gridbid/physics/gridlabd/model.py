@@ -18,6 +18,7 @@ from gridbid.inputs.population import (
 )
 from gridbid.inputs.siting import Services
 from gridbid.physics.case import Case
+from gridbid.physics.gridlabd.devices import DeviceObjects
 from gridbid.physics.gridlabd.glm import (
     BTU_PER_KWH,
     F_PER_C,
@@ -42,14 +43,20 @@ _IDLE_HEATING_F, _IDLE_COOLING_F = 20.0, 135.0
 _MPH_PER_M_PER_S = 2.236936
 
 
-def write_model(case: Case, folder: Path) -> Path:
-    """Write `model.glm`, and beside it the files that it reads."""
+def write_model(case: Case, folder: Path, driven: bool = False) -> Path:
+    """Write `model.glm`, and beside it the files that it reads.
+
+    Unless a plant will drive them, EVs and appliances play back what they do uncommanded.
+    """
     (folder / _DATA).mkdir(parents=True, exist_ok=True)
     _write_weather(case, folder / _DATA / "weather.csv")
     _write_routines(case, folder / _DATA)
     model = folder / "model.glm"
     with model.open("w", encoding="ascii", newline="\n") as file:
         file.writelines(_model(case))
+        if case.feeder and case.services:
+            devices = DeviceObjects(case, case.feeder, case.services)
+            file.writelines(devices.glm(folder / _DATA, driven))
     return model
 
 

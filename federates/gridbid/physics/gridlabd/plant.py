@@ -13,6 +13,8 @@ from gridbid.inputs.feeder import PHASES, Feeder
 from gridbid.inputs.siting import Services
 from gridbid.messages import Command
 from gridbid.physics.case import Case
+from gridbid.physics.fleet import Fleet
+from gridbid.physics.gridlabd.devices import DeviceObjects, DeviceWires
 from gridbid.physics.gridlabd.engine import Engine
 from gridbid.physics.gridlabd.glm import BTU_PER_KWH, to_celsius, to_fahrenheit
 from gridbid.physics.gridlabd.model import write_model
@@ -27,11 +29,15 @@ class GridlabdPlant:
     def __init__(self, case: Case, folder: Path) -> None:
         """The model is written to `folder`, which becomes the working directory."""
         self._case, clock = case, case.clock
-        self._engine = engine = Engine(write_model(case, folder))
-        self._now_s = -clock.step_s
-        engine.step_to(clock.origin_unix_s + self._now_s)
-        self._houses = _Houses(engine, case)
+        self._engine = engine = Engine(write_model(case, folder, driven=True))
         feeder, services = case.feeder, case.services
+        self._fleet = Fleet(case)
+        self._wires = None
+        if feeder and services and self._fleet.drawn_kw:
+            self._wires = DeviceWires(DeviceObjects(case, feeder, services), engine, self._fleet)
+        self._now_s = -clock.step_s
+        self._solve()
+        self._houses = _Houses(engine, case)
         self._network = _Network(engine, feeder, services) if feeder and services else None
         self._meter = Meter()
         self._sample()
@@ -44,17 +50,25 @@ class GridlabdPlant:
             if self._network:
                 self._network.set_source(command.voltage_pu)
         else:
-            raise RunError(f"No device follows the command {command.topic()}.")
+            self._fleet.command(command, rows)
 
     def advance(self, steps: int) -> None:
-        clock = self._case.clock
         for _ in range(steps):
-            self._now_s += clock.step_s
-            try:
-                self._engine.step_to(clock.origin_unix_s + self._now_s)
-            except RunError as error:
-                raise RunError(f"{clock.label(self._now_s)}: {error}") from None
+            self._now_s += self._case.clock.step_s
+            self._fleet.step()
+            self._solve()
             self._sample()
+
+    def _solve(self) -> None:
+        clock = self._case.clock
+        if self._wires:
+            self._wires.write()
+        try:
+            self._engine.step_to(clock.origin_unix_s + self._now_s)
+        except RunError as error:
+            raise RunError(f"{clock.label(self._now_s)}: {error}") from None
+        if self._wires:
+            self._wires.check(self._now_s)
 
     def _sample(self) -> None:
         self._house_pu = self._network.house_pu() if self._network else 1.0
@@ -62,7 +76,7 @@ class GridlabdPlant:
         if self._network:
             feeder_kva, loss_kw, voltage_pu = self._network.read()
         else:
-            feeder_kva = complex(self._houses.total.read().sum())
+            feeder_kva = complex(self._houses.total.read().sum()) + self._fleet.net_kw
             loss_kw, voltage_pu = 0.0, np.zeros(0)
         if not np.isfinite([feeder_kva, loss_kw, voltage_pu.sum(), hvac_kw.sum()]).all():
             when = self._case.clock.label(self._now_s)
@@ -86,10 +100,12 @@ class GridlabdPlant:
         )
         feeder_kva = complex(mean["feeder_kw"], mean["feeder_kvar"])
         loss_kw = float(mean["loss_kw"])
-        return measurement(self._case.houses, state, feeder_kva, loss_kw, mean["voltage_pu"])
+        own = measurement(self._case.houses, state, feeder_kva, loss_kw, mean["voltage_pu"])
+        devices = self._fleet.measure()
+        return Measurement(own.readings | devices.readings, own.tables | devices.tables)
 
     def levels(self) -> dict[str, dict[str, FloatArray]]:
-        return {"houses": {"air_c": to_celsius(self._houses.air.read())}}
+        return {"houses": {"air_c": to_celsius(self._houses.air.read())}} | self._fleet.levels()
 
     def close(self) -> None:
         self._engine.close()
