@@ -1,0 +1,1 @@
+"""The HVAC shortage game of Nematkhah, Bahrami, Aminifar and Catalão (2021)."""

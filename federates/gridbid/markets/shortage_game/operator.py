@@ -1,0 +1,127 @@
+"""The microgrid operator. It sees net loads and offers, and nothing else of the homes."""
+
+from collections.abc import Generator
+
+import numpy as np
+
+from gridbid.markets.mechanism import Party, PeriodStart, Turn
+from gridbid.markets.shortage_game.game import Book, Market
+from gridbid.markets.shortage_game.protocol import (
+    Awards,
+    GameRounds,
+    NetLoads,
+    Offers,
+    Opening,
+    ShortageCleared,
+    Standing,
+)
+from gridbid.markets.shortage_game.settings import Settings
+
+_HALVINGS = 12
+
+
+class Game:
+    """One period's rounds. Show the players `book` and `opening`, and `hear` them until `over`."""
+
+    def __init__(
+        self, market: Market, players: int, settings: Settings, random: np.random.Generator
+    ) -> None:
+        self.market, self._settings = market, settings
+        self.book = Book(np.zeros(players), np.zeros(players))
+        self.rounds = 0
+        self.played: list[tuple[Book, float]] = []
+        """The offers of each round, with the most that a player could gain against them."""
+        self.over = False
+        self._steps = self._play(random)
+        self.opening = next(self._steps)
+
+    def hear(self, offers: Offers) -> None:
+        if self.rounds:
+            self.played.append((self.book, float(offers.gain.max())))
+        self.rounds += 1
+        try:
+            self.opening = self._steps.send(Book(offers.price_per_kwh, offers.kw))
+        except StopIteration:
+            self.over = True
+
+    @property
+    def result(self) -> tuple[Book, float]:
+        """The last offers, or those nearest to an equilibrium if the game was cut short."""
+        return min(self.played[::-1], key=lambda entry: max(entry[1], self._settings.tolerance))
+
+    def _play(self, random: np.random.Generator) -> Generator[Opening | None, Book, None]:
+        if self._settings.opening == "random":
+            self.book = yield Opening(self.market.cap_per_kwh * random.random(len(self.book.kw)))
+        else:
+            yield from self._post_prices()
+        for _ in range(self._settings.max_rounds):
+            responses = yield None
+            if self.played[-1][1] <= self._settings.tolerance:
+                return
+            self.book = responses
+
+    def _post_prices(self) -> Generator[Opening | None, Book, None]:
+        """Find the lowest common price that no single player could raise, or else the cap."""
+        everyone = np.ones(len(self.book.kw))
+        low, high = 0.0, self.market.cap_per_kwh
+        self.book = best = yield Opening(high * everyone)
+        for _ in range(_HALVINGS if self.market.is_contested(best.kw) else 0):
+            middle = (low + high) / 2
+            self.book = yield Opening(middle * everyone)
+            if self.market.is_contested(self.book.kw):
+                high, best = middle, self.book
+            else:
+                low = middle
+        self.book = best
+
+
+class Operator(Party):
+    _game: Game
+    _cap_per_kwh: float
+    _responsive_kw: float
+
+    def __init__(self, settings: Settings, random: np.random.Generator) -> None:
+        self._settings, self._random = settings, random
+
+    def act(self, turn: Turn) -> None:
+        if turn.round == 0:
+            self._cap_per_kwh = turn.read(PeriodStart).base_price_per_kwh
+            return
+        if loads := turn.get(NetLoads):
+            self._responsive_kw, shortage_kw = loads.responsive_kw, float(loads.net_kw.sum())
+            if shortage_kw <= 0:
+                turn.send(ShortageCleared(self._cap_per_kwh, loads.responsive_kw, 0, 0, 0, 0))
+                return
+            market = Market(shortage_kw, self._cap_per_kwh)
+            self._game = Game(market, len(loads.net_kw), self._settings, self._random)
+        else:
+            self._game.hear(turn.read(Offers))
+        game = self._game
+        if game.over:
+            self._close(turn)
+            return
+        turn.send(Standing(game.market.shortage_kw, game.book.price_per_kwh, game.book.kw))
+        if game.opening:
+            turn.send(game.opening)
+
+    def _close(self, turn: Turn) -> None:
+        game, market = self._game, self._game.market
+        book, gain = game.result
+        price, won = market.clear(book)
+        curtailed_kw = float(book.kw[won].sum())
+        turn.send(Awards(price, book.kw * won))
+        turn.send(
+            ShortageCleared(
+                price_per_kwh=price,
+                cleared_kw=self._responsive_kw - curtailed_kw,
+                rounds=game.rounds,
+                shortage_kw=market.shortage_kw,
+                curtailed_kw=curtailed_kw,
+                best_response_gain=gain,
+            )
+        )
+        rows = []
+        for number, (book, gain) in enumerate(game.played, start=1):
+            price, won = market.clear(book)
+            rows.append((number, price, book.kw[won].sum(), gain))
+        turn.send(GameRounds(*np.array(rows).T))
