@@ -52,7 +52,7 @@ class ResponseCurve:
         return self._ideal_c + share * np.where(share > 0, self._dear_c, self._cheap_c)
 
     def share(self, setpoint_c: FloatArray) -> FloatArray:
-        """How far a setpoint is along the curve: -1 at its cheap end, 0 if ideal, 1 at its dear end.
+        """Where a setpoint is on the curve: -1 at its cheap end, 0 if ideal, 1 at its dear end.
 
         The last axis of `setpoint_c` runs over the houses.
         """

@@ -96,6 +96,6 @@ class Assessment:
         if not (count := int(self._column("infeasible").sum())):
             return []
         return [
-            f"In {count} of {len(self._periods)} periods the bids exceeded the room under the limit "
+            f"In {count} of {len(self._periods)} periods bids exceeded the room under the limit "
             "even at the price cap. See the column `infeasible` of periods.csv."
         ]
