@@ -10,12 +10,13 @@ from gridbid.arrays import FloatArray
 from gridbid.inputs.population import Houses
 
 HVAC_POWER_FACTOR = 0.97
-_IMPEDANCE_SHARE = 0.2
+IMPEDANCE_SHARE = 0.2
+"""The share of a unit's load that is a constant impedance. The rest is a constant power."""
 
 
 def voltage_factor(voltage_pu: FloatArray | float) -> FloatArray | float:
     """Power, and the compressor's heat, over their values at nominal voltage."""
-    return 1 + _IMPEDANCE_SHARE * (voltage_pu**2 - 1)
+    return 1 + IMPEDANCE_SHARE * (voltage_pu**2 - 1)
 
 
 def running_kw(houses: Houses, outdoor_c: FloatArray | float) -> FloatArray:

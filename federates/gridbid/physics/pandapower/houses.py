@@ -7,7 +7,7 @@ import numpy as np
 from gridbid.arrays import FloatArray
 from gridbid.devices.gains import MASS_SHARE, gain_kw, wall_w_per_m2
 from gridbid.devices.house import HouseState, Thermal, switching_setpoint_c
-from gridbid.devices.hvac import running_heat_kw, running_kw
+from gridbid.devices.hvac import running_heat_kw, running_kw, voltage_factor
 from gridbid.inputs.population import routine_shapes
 from gridbid.physics.case import Case
 
@@ -45,23 +45,27 @@ class HouseModel:
         self.running = self.running ^ switched
         self._locked_s = np.maximum(self._locked_s - self._step_s, switched * houses.lock_s)
 
-        self._outdoor_c, humidity, sunlight_w_per_m2, routines = next(self._surroundings)
+        self._outdoor_c, self._humidity, sunlight_w_per_m2, routines = next(self._surroundings)
         self.other_kw: FloatArray = houses.other_kw * routines[houses.routine]
         self.nominal_kw = running_kw(houses, self._outdoor_c)
         """What each unit draws if it runs at nominal voltage."""
         self._gain_kw = gain_kw(houses, sunlight_w_per_m2, self.other_kw)
-        self._running_heat_kw = running_heat_kw(houses, self._outdoor_c, humidity, voltage_pu)
+        self._running_heat_kw = running_heat_kw(houses, self._outdoor_c, self._humidity, voltage_pu)
 
-    def state(self, unit_kw: FloatArray, hvac_kw: FloatArray, other_kw: FloatArray) -> HouseState:
-        """The reading, given what each unit now draws if it runs and the metered means."""
+    def state(
+        self, voltage_pu: FloatArray | float, hvac_kw: FloatArray, other_kw: FloatArray
+    ) -> HouseState:
+        """The reading, given the voltage now and the metered means."""
         return HouseState(
             air_c=self.air_c,
             mass_c=self._mass_c,
             setpoint_c=self.setpoint_c.copy(),
             running=self.running.astype(np.float64),
             locked_s=self._locked_s,
-            running_kw=unit_kw,
-            running_heat_kw=self._running_heat_kw,
+            running_kw=self.nominal_kw * voltage_factor(voltage_pu),
+            running_heat_kw=running_heat_kw(
+                self._houses, self._outdoor_c, self._humidity, voltage_pu
+            ),
             air_gain_kw=(1 - MASS_SHARE) * self._gain_kw,
             mass_gain_kw=MASS_SHARE * self._gain_kw,
             hvac_kw=hvac_kw,
@@ -77,7 +81,7 @@ def _surroundings(case: Case) -> Iterator[tuple[float, float, float, FloatArray]
     """
     clock = case.clock
     block_s = _STEPS_PER_BLOCK * clock.step_s
-    for first_s in range(-clock.step_s, clock.end_s + 1, block_s):
+    for first_s in range(-2 * clock.step_s, clock.end_s + 1, block_s):
         steps_s = np.arange(first_s, first_s + block_s, clock.step_s, dtype=np.float64)
         weather = case.weather.at(clock.unix_s(steps_s))
         yield from zip(

@@ -83,26 +83,33 @@ class Network:
         *,
         taps: IntArray | None = None,
         source_pu: float | None = None,
+        service_shunt_kva: ComplexArray | None = None,
     ) -> Flow:
         """The flow with constant-power loads; negative for generation.
 
         `kva` is at each of `Feeder.terminals`, or at each of `bus`, and `service_kva` behind each
-        service transformer. Taps and source voltage are the tabled ones unless given.
+        service transformer. Constant impedances there draw `service_shunt_kva` at 1 pu. Taps and
+        source voltage are the tabled ones unless given.
         """
         named = len(self.bus)
-        load_kva = np.zeros(self._size, dtype=np.complex128)
+        load_kva, shunt_kva = np.zeros((2, self._size), dtype=np.complex128)
         if kva is not None:
             load_kva[: named if len(kva) == named else len(self.feeder.terminals)] = kva
         if service_kva is not None:
             load_kva[named:] = service_kva
+        if service_shunt_kva is not None:
+            shunt_kva[named:] = service_shunt_kva
         taps = self.tabled_taps if taps is None else taps
         source_pu = self.feeder.source_pu if source_pu is None else source_pu
         try:
-            bus_pu, entering_kva = self._solver.solve(load_kva, 1 + TAP_PU * taps, source_pu)
+            bus_pu, entering_kva = self._solver.solve(
+                load_kva, shunt_kva, 1 + TAP_PU * taps, source_pu
+            )
         except NoSolutionError:
+            load_kw = (load_kva + shunt_kva).real.sum()
             raise RunError(
                 f"The power flow of {self.feeder.name} does not converge with "
-                f"{load_kva.real.sum():,.0f} kW of load and {source_pu:.3f} pu at the source. "
+                f"{load_kw:,.0f} kW of load and {source_pu:.3f} pu at the source. "
                 "That is more than the feeder can carry: reduce the load."
             ) from None
         return Flow(

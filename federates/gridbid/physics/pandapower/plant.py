@@ -2,6 +2,7 @@
 
 from gridbid.arrays import FloatArray, IntArray
 from gridbid.devices.house import Setpoints
+from gridbid.devices.hvac import voltage_factor
 from gridbid.errors import RunError
 from gridbid.messages import Command
 from gridbid.physics.case import Case
@@ -22,7 +23,12 @@ class PandapowerPlant:
         self._supply = (
             FeederSupply(case, feeder, services) if feeder and services else IdealSupply()
         )
-        self._now_s = -case.clock.step_s
+        # GridLAB-D cannot pause at its start, so both engines begin a step before they are read.
+        self._now_s = -2 * case.clock.step_s
+        start = self._solve()
+        self._meter.read()
+        self._now_s += case.clock.step_s
+        self._houses.step(start.house_pu)
         self._supplied = self._solve()
 
     def command(self, command: Command, rows: IntArray | None = None) -> None:
@@ -52,7 +58,7 @@ class PandapowerPlant:
         except RunError as error:
             raise RunError(f"{self._case.clock.label(self._now_s)}: {error}") from None
         self._meter.add(
-            hvac_kw=nominal_kw * supplied.hvac_factor,
+            hvac_kw=nominal_kw * voltage_factor(supplied.house_pu),
             other_kw=houses.other_kw,
             feeder_kw=supplied.feeder_kva.real + self._case.scenario.fixed_load_kw,
             feeder_kvar=supplied.feeder_kva.imag,
@@ -63,10 +69,9 @@ class PandapowerPlant:
 
     def measure(self) -> Measurement:
         mean = self._meter.read()
-        unit_kw = self._houses.nominal_kw * self._supplied.hvac_factor
         homes = measurement(
             self._case.houses,
-            self._houses.state(unit_kw, mean["hvac_kw"], mean["other_kw"]),
+            self._houses.state(self._supplied.house_pu, mean["hvac_kw"], mean["other_kw"]),
             complex(mean["feeder_kw"], mean["feeder_kvar"]),
             float(mean["loss_kw"]),
             mean["voltage_pu"],

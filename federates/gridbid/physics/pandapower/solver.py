@@ -1,12 +1,14 @@
-"""The only module that calls pandapower: its admittance builder and its distribution solver.
+"""The only module that calls pandapower: the solver behind `runpp(algorithm="bfsw")`.
 
-`runpp` spends 24 ms a call on IEEE 123, nearly all of it on tables and set-up. The routines beneath
-it take well under 1 ms, so they are called directly, on a case in pandapower's internal format.
+`runpp` spends 24 ms a call on IEEE 123, nearly all of it on tables and set-up. The solver beneath
+it takes well under 1 ms, so it is called directly, on a case in pandapower's internal format.
 """
 
+import copy
 import importlib
 import importlib.util
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from types import ModuleType
@@ -31,6 +33,9 @@ _OPTIONS = {
     "voltage_depend_loads": False,
 }
 _TAP_SETS_KEPT = 32
+# Larger than any admittance, so that the factorisation pivots on it and keeps a source exact.
+_HELD = 2.0**40
+_BASE_MVA = BASE_KVA / 1000
 
 
 def _import_alone(*names: str) -> list[ModuleType]:
@@ -50,31 +55,24 @@ def _import_alone(*names: str) -> list[ModuleType]:
                 del sys.modules[name]
 
 
-_sweep, _ybus, _BUS, _BRANCH = _import_alone(
-    "pf.run_bfswpf", "pypower.makeYbus", "pypower.idx_bus", "pypower.idx_brch"
-)
+_sweep, _BUS, _BRANCH = _import_alone("pf.run_bfswpf", "pypower.idx_bus", "pypower.idx_brch")
+_NO_ROWS = np.empty((0, _BRANCH.branch_cols))
 
 
 class NoSolutionError(ArithmeticError):
     """The power flow did not converge."""
 
 
-class _DirectLoadFlow:
-    """Voltage drops from current injections, which the solver asks for as a product.
-
-    pandapower builds this matrix from a graph with one source, and coupled phases have three. A
-    factorisation of the admittance matrix gives the same operator for any network.
-    """
-
-    def __init__(self, admittance: Any) -> None:
-        self._solve = splu(admittance.tocsc(), permc_spec="MMD_AT_PLUS_A").solve
-
-    def __mul__(self, current: ComplexArray) -> ComplexArray:
-        drop: ComplexArray = self._solve(current)
-        return drop
-
-
 @dataclass(frozen=True)
+class _Matrix:
+    """Stands in for a matrix that the solver only ever multiplies with a vector."""
+
+    times: Callable[[ComplexArray], ComplexArray]
+
+    def __mul__(self, vector: ComplexArray) -> ComplexArray:
+        return self.times(vector)
+
+
 class _Tapped:
     """The network at one set of taps, with each bus's no-load voltage as its base.
 
@@ -82,58 +80,99 @@ class _Tapped:
     phase angles, taps and capacitors.
     """
 
-    no_load_pu: ComplexArray
-    admittance: Any
-    drops: _DirectLoadFlow
+    def __init__(
+        self, admittance: Any, held: Any, loads: IntArray, source_pu: ComplexArray
+    ) -> None:
+        """`held` is `admittance` with nothing but `_HELD` on the diagonal in each source's row."""
+        self._admittance, self._loads = admittance, loads
+        self._solve = splu(held, permc_spec="MMD_AT_PLUS_A").solve
+        self.no_load_pu: ComplexArray = self._solve(_HELD * source_pu)
+        self._conjugate = self.no_load_pu.conj()
+        self._inverse = 1 / self.no_load_pu[loads]
+
+    def currents(self, voltage: ComplexArray) -> ComplexArray:
+        """What enters the network at each bus."""
+        current: ComplexArray = self._conjugate * (self._admittance @ (self.no_load_pu * voltage))
+        return current
+
+    def rises(self, current: ComplexArray) -> ComplexArray:
+        """The voltages that these injections add: the "direct load flow" matrix.
+
+        pandapower builds that from a graph with one source, and coupled phases have three. A
+        factorisation of the admittance matrix gives the same operator for any network.
+        """
+        injected = np.zeros_like(self.no_load_pu)
+        injected[self._loads] = current * self._inverse.conj()
+        rise: ComplexArray = self._solve(injected)[self._loads] * self._inverse
+        return rise
+
+
+class _Changing:
+    """A sparse matrix, and a few entries added to it whose values change."""
+
+    def __init__(self, fixed: Any, rows: IntArray, columns: IntArray) -> None:
+        fixed = fixed.tocoo()
+        where = np.concatenate([fixed.row, rows]), np.concatenate([fixed.col, columns])
+        values = np.concatenate([fixed.data, np.zeros(len(rows))])
+        self._matrix = sparse.csc_array((values, where), shape=fixed.shape)
+        stored, size = self._matrix.tocoo(), np.int64(fixed.shape[0])
+        self._places = np.searchsorted(stored.col * size + stored.row, columns * size + rows)
+
+    def plus(self, values: ComplexArray) -> Any:
+        matrix = copy.copy(self._matrix)
+        matrix.data = matrix.data.copy()
+        np.add.at(matrix.data, self._places, values)
+        return matrix
 
 
 class Solver:
-    """Constant-power loads on a symmetric admittance matrix, with tap changers between buses."""
+    """Loads on an admittance matrix, with tap changers between buses."""
 
     def __init__(
         self, admittance: Any, changers: IntArray, sources: IntArray, source_pu: ComplexArray
     ) -> None:
         """`changers` has a row of input and output bus for each; `source_pu` has magnitude 1."""
         size = admittance.shape[0]
-        self._sources, self._source_pu = sources, source_pu
-        self._loads = np.setdiff1d(np.arange(size), sources)
-        self._bus, self._branch = _case(admittance, changers)
-        # Shunts and taps are inside `_Tapped`, so the solver must not add them again.
-        self._bare_bus = np.zeros_like(self._bus)
-        self._bare_bus[:, _BUS.BUS_TYPE] = _BUS.PQ
-        self._bare_bus[sources, _BUS.BUS_TYPE] = _BUS.REF
+        free = ~np.isin(np.arange(size), sources)
+        self._sources, self._loads = sources, np.flatnonzero(free)
+        self._source_pu = np.zeros(size, dtype=np.complex128)
+        self._source_pu[sources] = source_pu
+        rows, columns = changers.T[[0, 0, 1, 1]].ravel(), changers.T[[0, 1, 0, 1]].ravel()
+        self._admittance = _Changing(admittance, rows, columns)
+        held = sparse.diags_array(1.0 * free) @ admittance + sparse.diags_array(_HELD * ~free)
+        self._held, self._in_free_row = _Changing(held, rows, columns), free[rows]
+        self._bus = np.zeros((size, _BUS.bus_cols), order="F")
+        self._bus[:, _BUS.BUS_TYPE] = np.where(free, _BUS.PQ, _BUS.REF)
         self._tapped = lru_cache(_TAP_SETS_KEPT)(self._at_ratios)
         self._start = np.ones(size, dtype=np.complex128)
 
     def _at_ratios(self, ratios: tuple[float, ...]) -> _Tapped:
-        self._branch[: len(ratios), _BRANCH.TAP] = 1 / np.array(ratios)
-        admittance = _ybus.makeYbus(BASE_KVA / 1000, self._bus, self._branch)[0]
-        loads, rows = self._loads, admittance[self._loads]
-        no_load_pu = np.empty(len(self._bus), dtype=np.complex128)
-        no_load_pu[self._sources] = self._source_pu
-        no_load_pu[loads] = _DirectLoadFlow(rows[:, loads]) * -(
-            rows[:, self._sources] @ self._source_pu
-        )
-        base = sparse.diags(no_load_pu)
-        scaled = (base.conj() @ admittance @ base).tocsr()
-        return _Tapped(no_load_pu, scaled, _DirectLoadFlow(scaled[loads][:, loads]))
+        ratio = np.array(ratios)
+        values = np.concatenate([ratio**2, -ratio, -ratio, np.ones_like(ratio)]) / IDEAL_PU
+        held = self._held.plus(values * self._in_free_row)
+        return _Tapped(self._admittance.plus(values), held, self._loads, self._source_pu)
 
     def solve(
-        self, load_kva: ComplexArray, ratios: FloatArray, source_pu: float
+        self, power_kva: ComplexArray, shunt_kva: ComplexArray, ratios: FloatArray, source_pu: float
     ) -> tuple[ComplexArray, ComplexArray]:
-        """Each bus's voltage, and the kVA that enters the network there."""
+        """Each bus's voltage, and the kVA that enters the network there.
+
+        Loads are constant powers, and constant impedances that draw `shunt_kva` at 1 pu.
+        """
         tapped = self._tapped(tuple(ratios.tolist()))
-        start = self._start * (source_pu / self._start[self._sources[0]])
+        shunt_pu = shunt_kva.conj() * (np.abs(tapped.no_load_pu) ** 2 / BASE_KVA)
+        self._bus[:, _BUS.GS] = _BASE_MVA * shunt_pu.real
+        self._bus[:, _BUS.BS] = _BASE_MVA * shunt_pu.imag
         with np.errstate(all="ignore"):
-            voltage, converged, _ = _sweep._bfswpf(
-                DLF=tapped.drops,
-                bus=self._bare_bus,
-                gen=np.empty((0, _BRANCH.branch_cols)),
-                branch=self._branch[:0],
-                baseMVA=BASE_KVA / 1000,
-                Ybus=tapped.admittance,
-                Sbus=load_kva / -BASE_KVA,
-                V0=start,
+            voltage, converged, *_ = _sweep._bfswpf(
+                DLF=_Matrix(tapped.rises),
+                bus=self._bus,
+                gen=_NO_ROWS,
+                branch=_NO_ROWS,  # lines and taps are inside `tapped`
+                baseMVA=_BASE_MVA,
+                Ybus=_Matrix(lambda voltage: tapped.currents(voltage) + shunt_pu * voltage),
+                Sbus=power_kva / -BASE_KVA,
+                V0=self._start * (source_pu / self._start[self._sources[0]]),
                 ref=self._sources,
                 pv=self._sources[:0],
                 pq=self._loads,
@@ -144,20 +183,4 @@ class Solver:
         if not converged:
             raise NoSolutionError
         self._start = voltage
-        entering_kva = BASE_KVA * voltage * np.conj(tapped.admittance @ voltage)
-        return voltage * tapped.no_load_pu, entering_kva
-
-
-def _case(admittance: Any, changers: IntArray) -> tuple[FloatArray, FloatArray]:
-    """Bus and branch tables: tap changers first, then a branch for each mutual admittance."""
-    bus = np.zeros((admittance.shape[0], _BUS.bus_cols))
-    shunt = admittance @ np.ones(len(bus)) * BASE_KVA / 1000
-    bus[:, _BUS.BUS_I], bus[:, _BUS.GS], bus[:, _BUS.BS] = range(len(bus)), shunt.real, shunt.imag
-    start, end, mutual = sparse.find(sparse.triu(admittance, k=1))
-    impedance = np.concatenate([np.full(len(changers), IDEAL_PU), -1 / mutual])
-    branch = np.zeros((len(impedance), _BRANCH.branch_cols))
-    branch[:, _BRANCH.F_BUS] = np.concatenate([changers[:, 0], start])
-    branch[:, _BRANCH.T_BUS] = np.concatenate([changers[:, 1], end])
-    branch[:, _BRANCH.BR_R], branch[:, _BRANCH.BR_X] = impedance.real, impedance.imag
-    branch[:, _BRANCH.BR_STATUS] = 1
-    return bus, branch
+        return voltage * tapped.no_load_pu, BASE_KVA * voltage * tapped.currents(voltage).conj()

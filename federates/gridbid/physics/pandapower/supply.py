@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridbid.arrays import FloatArray, IntArray
-from gridbid.devices.hvac import HVAC_POWER_FACTOR, voltage_factor
+from gridbid.devices.hvac import HVAC_POWER_FACTOR, IMPEDANCE_SHARE
 from gridbid.inputs.feeder import TAP_DELAY_S, Feeder
 from gridbid.inputs.population import OTHER_POWER_FACTOR
 from gridbid.inputs.siting import Services
@@ -14,10 +14,6 @@ from gridbid.physics.case import Case
 
 _HVAC_KVA_PER_KW = complex(1, np.tan(np.arccos(HVAC_POWER_FACTOR)))
 _OTHER_KVA_PER_KW = complex(1, np.tan(np.arccos(OTHER_POWER_FACTOR)))
-# Units draw power at the voltage last solved. Once that is this far off, which is 0.2% of their
-# power, the step is solved again.
-_STALE_PU = 0.005
-_MAX_PASSES = 10
 
 
 class Demand(NamedTuple):
@@ -36,8 +32,6 @@ class Supplied:
     voltage_pu: FloatArray
     """At each of `Feeder.terminals`."""
     house_pu: FloatArray | float
-    hvac_factor: FloatArray | float
-    """What each unit draws, over its power at nominal voltage."""
 
 
 class IdealSupply:
@@ -50,7 +44,7 @@ class IdealSupply:
             + demand.device_kw.sum()
             - demand.generator_kw.sum()
         )
-        return Supplied(complex(kva), 0.0, np.zeros(0), 1.0, 1.0)
+        return Supplied(complex(kva), 0.0, np.zeros(0), 1.0)
 
 
 class FeederSupply:
@@ -66,36 +60,25 @@ class FeederSupply:
         self._regulating = case.scenario.physics.regulators == "control"
         self._step_s = case.clock.step_s
         self._taps = self._network.tabled_taps
-        self._waited_s = np.zeros(len(self._taps))
-        self._service_pu = np.ones(len(services.kva))
+        # GridLAB-D solves its first step twice, so its controls see that solution at once.
+        self._waited_s = np.full(len(self._taps), float(self._step_s))
 
     def solve(self, demand: Demand) -> Supplied:
-        of_house, count = self._services.of_house, len(self._service_pu)
+        of_house, count = self._services.of_house, len(self._services.kva)
         hvac_kva = _HVAC_KVA_PER_KW * np.bincount(of_house, demand.nominal_hvac_kw, count)
         steady_kva = _OTHER_KVA_PER_KW * np.bincount(of_house, demand.other_kw, count)
         steady_kva += np.bincount(of_house, demand.device_kw, count)
-        terminal_kva = -(demand.generator_kw @ self._generator_share) + 0j
-        for _ in range(_MAX_PASSES):
-            assumed_pu = self._service_pu
-            factor = np.asarray(voltage_factor(assumed_pu))
-            flow = self._network.solve(
-                terminal_kva,
-                steady_kva + factor * hvac_kva,
-                taps=self._taps,
-                source_pu=self.source_pu,
-            )
-            self._service_pu = np.abs(flow.service_pu)
-            if np.abs(self._service_pu - assumed_pu).max() < _STALE_PU:
-                break
+        flow = self._network.solve(
+            -(demand.generator_kw @ self._generator_share) + 0j,
+            steady_kva + (1 - IMPEDANCE_SHARE) * hvac_kva,
+            service_shunt_kva=IMPEDANCE_SHARE * hvac_kva,
+            taps=self._taps,
+            source_pu=self.source_pu,
+        )
         if self._regulating:
             self._move_taps(self._network.next_taps(flow))
-        return Supplied(
-            feeder_kva=flow.substation_kva,
-            loss_kw=flow.loss_kw,
-            voltage_pu=np.abs(flow.voltage_pu),
-            house_pu=self._service_pu[of_house],
-            hvac_factor=factor[of_house],
-        )
+        house_pu = np.abs(flow.service_pu)[of_house]
+        return Supplied(flow.substation_kva, flow.loss_kw, np.abs(flow.voltage_pu), house_pu)
 
     def _move_taps(self, wanted: IntArray) -> None:
         """As in GridLAB-D, a control sees each solution a step later, and only then starts to wait.
