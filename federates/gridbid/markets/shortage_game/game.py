@@ -25,7 +25,7 @@ class Market:
     """The real-time price, at which the network operator covers whatever the players do not."""
 
     def clear(self, book: Book) -> tuple[float, BoolArray]:
-        """The price at which the cheapest offers cover the shortage, and the offers not above it."""
+        """The price at which the cheapest offers cover the shortage, and who is not above it."""
         order = np.argsort(book.price_per_kwh)
         price = float(
             self._covering_price(book.price_per_kwh[order], book.kw[order], np.zeros(1))[0]

@@ -80,7 +80,8 @@ class Homes(Party):
             self._day_start_s = self._tariff.day_start_s(now_s)
             self._plan = self._planner.plan(now_s, *self._predictor.at_start(state))
             curves = self._plan.curves
-            turn.send(SetpointCurves(self._numbers, curves.cheap, curves.dear))
+            who = self._numbers, homes.type.astype(np.float64), homes.min_c, homes.max_c
+            turn.send(SetpointCurves(*who, curves.cheap, curves.dear))
         slot = self._plan.slot(now_s)
         setpoint_c = homes.houses.ideal_c + homes.thrift * self._plan.drift_c[slot]
         reach_c = (homes.min_c, setpoint_c) if homes.houses.heating else (setpoint_c, homes.max_c)

@@ -67,6 +67,9 @@ class SetpointCurves(Outcome):
     """A row for each prosumer, when a day is planned. A house's number ends its name."""
 
     house_number: FloatArray = carried("", "The prosumer")
+    prosumer_type: FloatArray = carried("", "0 flexible, 1 semi-flexible, 2 inflexible")
+    min_c: FloatArray = carried("degC", "The lowest setpoint that it grants")
+    max_c: FloatArray = carried("degC", "The highest")
     cheap_slope: FloatArray = carried("", "K1: degrees per unit of price below the day's mean")
     dear_slope: FloatArray = carried("", "K2: degrees per unit of price above it")
 

@@ -1,0 +1,169 @@
+"""What a run achieved, and what its user must be told, from the recorded tables."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridbid.arrays import FloatArray
+from gridbid.inputs.clock import HOUR_S, Clock
+from gridbid.markets.shortage_game.prosumers import TYPES, Prosumers
+from gridbid.markets.shortage_game.settings import Settings
+from gridbid.markets.shortage_game.tariff import SLOT_S
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gridbid.results.result import Result
+
+_MOST_NAMED = 20
+_UNEQUAL_WORK = 0.03
+"""Beyond this difference in appliance energy, the baseline's cost is not for the same work."""
+_COSTS = ("cost", "at_once_cost", "hvac_cost", "planned_hvac_cost", "fixed_hvac_cost")
+
+
+class Assessment:
+    def __init__(self, clock: Clock, settings: Settings, homes: Prosumers, result: Result) -> None:
+        self._clock, self._settings, self._homes, self._result = clock, settings, homes, result
+        self._periods = result.periods
+
+    @cached_property
+    def costs(self) -> pd.DataFrame:
+        """The homes' bills, added up for each type of prosumer that is present."""
+        by_home = self._result.table("bills").groupby("house_number")[list(_COSTS)].sum()
+        by_type = by_home.groupby(self._homes.type).sum()
+        return by_type.rename(index=dict(enumerate(TYPES)))
+
+    def metrics(self) -> dict[str, float]:
+        periods = self._periods
+        short = periods[periods["shortage_kw"] > 0]
+        surplus_kw = (periods["curtailed_kw"] - periods["shortage_kw"]).clip(lower=0)
+        found = {
+            "max_best_response_gain": periods["best_response_gain"].max(),
+            "best_response_tolerance": self._settings.tolerance,
+            "missed_deadlines": len(self._missed_deadlines),
+            "homes_outside_band": (self._beyond_band_c(self._homes.thrift) > 0).sum(),
+            "shortage_periods": len(short),
+            "periods_below_real_time_price": (
+                short["price_per_kwh"] < short["base_price_per_kwh"]
+            ).sum(),
+            "shortage_kwh": self._kwh("shortage_kw"),
+            "curtailed_kwh": self._kwh("curtailed_kw"),
+            "delivered_curtailed_kwh": self._kwh("delivered_curtailed_kw"),
+            "surplus_curtailed_kwh": surplus_kw.sum() * self._clock.period_h,
+            "curtailment_payments": (
+                periods["price_per_kwh"] @ periods["curtailed_kw"] * self._clock.period_h
+            ),
+            "purchased_kwh": self._kwh("purchased_kw"),
+            "net_load_kwh": self._kwh("net_load_kw"),
+            "planned_hvac_kwh": self._kwh("planned_hvac_kw"),
+            "delivered_hvac_kwh": self._kwh("delivered_hvac_kw"),
+            "scheduled_appliance_kwh": self._kwh("scheduled_appliance_kw"),
+            "delivered_appliance_kwh": self._kwh("delivered_appliance_kw"),
+            **dict(_cost_metrics(self.costs.sum(), "")),
+        }
+        for name, costs in self.costs.iterrows():
+            found |= dict(_cost_metrics(costs, f"_{name}"))
+        return {name: float(value) for name, value in found.items()}
+
+    def notes(self) -> list[str]:
+        return [*self._comfort_notes(), *self._appliance_notes(), *self._market_notes()]
+
+    def _comfort_notes(self) -> Iterator[str]:
+        houses, thrift = self._homes.houses, self._homes.thrift
+        unit, verb = ("heat pump", "heats") if houses.heating else ("air conditioner", "cools")
+        for direction, cause in (
+            (thrift, f"Each {unit} ran flat out. Raise houses.hvac_kw or houses.band_c."),
+            (-thrift, f"Each {unit} stayed off, as it only {verb}. Check houses.mode."),
+        ):
+            beyond_c = self._beyond_band_c(direction)
+            worst = np.argsort(-beyond_c, kind="stable")[: (beyond_c > 0).sum()]
+            if len(worst):
+                named = _listed([f"{houses.names[i]} by {beyond_c[i]:.2f} °C" for i in worst])
+                side = "above" if direction > 0 else "below"
+                yield f"These homes stayed {side} their comfort band: {named}. {cause}"
+
+    def _appliance_notes(self) -> Iterator[str]:
+        if self._missed_deadlines:
+            yield f"These appliances missed a deadline: {_listed(self._missed_deadlines)}."
+        ran_kwh, at_once_kwh = map(self._kwh, ("delivered_appliance_kw", "at_once_appliance_kw"))
+        if abs(ran_kwh - at_once_kwh) > _UNEQUAL_WORK * at_once_kwh:
+            yield (
+                f"Appliances used {ran_kwh:.1f} kWh, but {at_once_kwh:.1f} kWh in the at-once "
+                "baseline, as jobs were put off across an end of the run. total_saving_pct "
+                "therefore compares unequal work. Run whole days, with a warmup of 24h."
+            )
+
+    def _market_notes(self) -> Iterator[str]:
+        periods = self._periods
+        gain = periods["best_response_gain"]
+        if unsettled := (gain > self._settings.tolerance).sum():
+            yield (
+                f"In {unsettled} periods best responses had not settled after market.max_rounds. "
+                f"The offers nearest to an equilibrium were cleared; a player could still gain "
+                f"{gain.max():.2g}. With market.opening: posted, the game always settles."
+            )
+        # The slack is for the rounding of periods.csv.
+        cheaper = periods["base_price_per_kwh"] < periods["day_ahead_price_per_kwh"] - 1e-9
+        if cheaper.any():
+            yield (
+                f"In {cheaper.sum()} periods the real-time price was below the day-ahead price. "
+                "Homes plan on its being above, so they bought more ahead than paid off."
+            )
+
+    def _kwh(self, column: str) -> float:
+        return float(self._periods[column].sum()) * self._clock.period_h
+
+    def _by_period(self, table: pd.DataFrame, column: str) -> FloatArray:
+        """A device table's column, with a row for each period."""
+        return table[column].to_numpy(dtype=np.float64).reshape(len(self._periods), -1)
+
+    def _beyond_band_c(self, direction: float) -> FloatArray:
+        """How far above (1) or below (-1) its band each home stayed for a whole slot, at worst.
+
+        The band bounds the setpoint, so the air may lie half a deadband outside it.
+        """
+        homes = self._homes
+        air_c = self._by_period(self._result.houses, "air_c")[:, homes.house_rows]
+        edge_c = homes.max_c if direction > 0 else homes.min_c
+        beyond_c = direction * (air_c - edge_c) - homes.houses.deadband_c / 2
+        samples = min(SLOT_S // self._clock.period_s + 1, len(air_c))
+        slots = np.lib.stride_tricks.sliding_window_view(beyond_c, samples, axis=0)
+        worst_c: FloatArray = slots.min(axis=2).max(axis=0)
+        return worst_c
+
+    @cached_property
+    def _missed_deadlines(self) -> list[str]:
+        """The jobs that the physics, not the scheduler, shows unfinished when they were due."""
+        units, clock = self._homes.appliances, self._clock
+        if not units:
+            return []
+        left_kwh = self._by_period(self._result.table("appliances"), "remaining_kwh")
+        last = (units.deadline_s // clock.period_s).astype(np.int64) - 1 - clock.warmup_periods
+        unit, job = np.nonzero((last >= 0) & (last < len(left_kwh)))
+        one_second_kwh = units.power_kw[unit] / HOUR_S
+        late = left_kwh[last[unit, job], self._homes.appliance_rows[unit]] > one_second_kwh / 2
+        return [
+            f"{units.names[row]} at {clock.label(units.deadline_s[row, column])}"
+            for row, column in zip(unit[late], job[late], strict=True)
+        ]
+
+
+def _cost_metrics(costs: pd.Series[float], suffix: str) -> Iterator[tuple[str, float]]:
+    for name in _COSTS:
+        yield ("total_cost" if name == "cost" else name) + suffix, costs[name]
+    for name, ours, baseline in (
+        ("total_saving_pct", costs["cost"], costs["at_once_cost"]),
+        ("planned_hvac_saving_pct", costs["planned_hvac_cost"], costs["fixed_hvac_cost"]),
+    ):
+        # Homes that earn more than they pay have no cost to save a share of.
+        if baseline > 0:
+            yield name + suffix, 100 * (1 - ours / baseline)
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
