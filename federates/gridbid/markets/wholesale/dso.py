@@ -1,0 +1,170 @@
+"""The distribution operator: it checks trades, bids the feeder's curve and shares out the award."""
+
+from dataclasses import astuple, replace
+
+import numpy as np
+
+from gridbid.arrays import BoolArray, ComplexArray, FloatArray
+from gridbid.markets.mechanism import Party, Turn
+from gridbid.markets.wholesale.bilateral import Deals, trade_worth_per_kwh
+from gridbid.markets.wholesale.book import NO_TRADES, Book
+from gridbid.markets.wholesale.curves import block_prices, price_levels
+from gridbid.markets.wholesale.feeder_model import Busbar, ThreePhaseFeeder
+from gridbid.markets.wholesale.messages import (
+    AGENTS,
+    DERS,
+    Accounts,
+    Agreed,
+    Allotment,
+    Award,
+    Demand,
+    FeederBid,
+    FeederCleared,
+    Outlook,
+    Supply,
+    Trades,
+)
+from gridbid.markets.wholesale.opf import MAX_CORRECTIONS, at_limit, corrected_trades_kw
+from gridbid.markets.wholesale.settings import Settings
+from gridbid.markets.wholesale.tso import feeders_by_bus
+from gridbid.physics.case import Case
+from gridbid.physics.plant import Voltages
+
+_NEAR_LEVELS = 3
+
+
+class DistributionOperator(Party):
+    """Speaks for all feeders, which are identical. The first is the one that is simulated."""
+
+    def __init__(self, case: Case, settings: Settings) -> None:
+        self._settings, self._levels = settings, price_levels(settings)
+        self._feeders, self._der_house = feeders_by_bus(settings), case.pv.house
+        self._participating = case.houses.participating
+        self._stated_fixed_kw = settings.stated_fixed_kw * self._participating.sum()
+        self._trading = settings.coordination == "bilateral" and bool(case.pv)
+        self._available_kw: FloatArray = np.zeros(0)
+        fixed_kw = case.scenario.fixed_load_kw
+        self._model = (
+            ThreePhaseFeeder(settings, case.feeder, case.services, fixed_kw)
+            if case.feeder and case.services
+            else Busbar(settings, len(case.houses), fixed_kw)
+        )
+
+    def act(self, turn: Turn) -> None:
+        if voltages := turn.get(Voltages):
+            self._model.observe(voltages.voltage_pu)
+        if supply := turn.get(Supply):
+            self._available_kw = supply.available_kw
+        if outlook := turn.get(Outlook):
+            self._expected_per_kwh = float(outlook.price_per_kwh[0])
+        if demand := turn.get(Demand):
+            self._book = Book(
+                demand.fixed_kw + 1j * demand.fixed_kvar,
+                demand.curves(block_prices(self._levels)),
+                demand.kva_per_kw(len(self._levels)),
+                self._der_house,
+                self._available_kw,
+                self._settings.der_cost_per_kwh,
+            )
+            if not self._trading:
+                self._open(turn, NO_TRADES)
+        if agreed := turn.get(Agreed):
+            self._open(turn, agreed.deals())
+        if award := turn.get(Award):
+            self._review(turn, award)
+
+    def _open(self, turn: Turn, agreed: Deals) -> None:
+        self._agreed_kw = agreed.kw
+        if len(agreed.kw):
+            self._book = replace(self._book, trades=self._corrected(agreed))
+        self._opf = self._book.opf(self._model, self._expected_per_kwh)
+        self._wanted = self._near(self._expected_per_kwh, _NEAR_LEVELS)
+        self._wanted[[0, -1]] = True
+        self._bids = 0
+        self._bid(turn)
+
+    def _corrected(self, agreed: Deals) -> Deals:
+        book = self._book
+
+        def house_kva(kw: FloatArray) -> ComplexArray:
+            return replace(book, trades=replace(agreed, kw=kw)).committed_kva
+
+        seller_house = self._der_house[agreed.seller]
+        # A buyer draws its firm load in any case, so only the rest comes and goes with its trades.
+        traded = replace(book, trades=agreed)
+        added_kva = traded.committed_kva - book.committed_kva
+        added_kva[self._der_house] += traded.sold_kw
+        per_kw = added_kva[agreed.buyer] / traded.bought_kw[agreed.buyer]
+        kw = corrected_trades_kw(
+            self._model, house_kva, agreed.kw, seller_house, agreed.buyer, per_kw
+        )
+        return replace(agreed, kw=kw)
+
+    def _near(self, price_per_kwh: float, count: int) -> BoolArray:
+        """The price levels on either side of a price."""
+        step = self._levels[0] - self._levels[1]
+        price = np.clip(price_per_kwh, 0, self._levels[0])
+        near: BoolArray = np.abs(self._levels - price) < count * step
+        return near
+
+    def _bid(self, turn: Turn) -> None:
+        curve = self._curve = self._opf.curve(self._levels, self._wanted)
+        self._bids += 1
+        turn.send(FeederBid(curve.import_kw[0], curve.price_per_kwh, np.diff(curve.import_kw)))
+
+    def _review(self, turn: Turn, award: Award) -> None:
+        """Bid again if the curve was coarse at the price, or the AC power flow disagrees."""
+        prices = award.price_per_kwh[self._feeders > 0]
+        sharp = all(self._curve.solved[self._near(price, 1)].all() for price in prices)
+        watched, agrees = self._opf.correct(self._curve.dispatch(award.import_kw[0]))
+        if (sharp and agrees) or self._bids >= MAX_CORRECTIONS:
+            self._close(turn, award, watched, sharp and agrees)
+            return
+        for price in prices:
+            self._wanted |= self._near(price, _NEAR_LEVELS)
+        self._bid(turn)
+
+    def _close(self, turn: Turn, award: Award, watched: FloatArray, settled: bool) -> None:
+        book, model, trades = self._book, self._model, self._book.trades
+        taken_kw = self._opf.taken_kw(self._curve.dispatch(award.import_kw[0]))
+        flexible_kw, der_kw = book.flexible_kw(taken_kw), book.der_kw(taken_kw)
+        turn.send(Allotment(flexible_kw), to=AGENTS)
+        if len(der_kw):
+            turn.send(Allotment(der_kw), to=DERS)
+
+        voltage_pu = model.voltage_pu(watched)
+        turn.send(
+            FeederCleared(
+                price_per_kwh=award.price_per_kwh[0],
+                cleared_kw=flexible_kw.sum() + self._stated_fixed_kw,
+                rounds=self._bids,
+                import_kw=award.import_kw[0],
+                der_kw=der_kw.sum(),
+                curtailed_kw=(book.available_kw - der_kw).sum(),
+                traded_kw=trades.kw.sum(),
+                cut_kw=(self._agreed_kw - trades.kw).sum(),
+                trade_value_per_h=float(trades.kw @ trades.price_per_kwh),
+                building_demand_kw=(flexible_kw + book.fixed_kva.real)[self._participating].mean(),
+                opf_v_min_pu=voltage_pu.min(),
+                opf_v_max_pu=voltage_pu.max(),
+                limits_binding=at_limit(model, watched).sum(),
+                limits_broken=((watched < model.low) | (watched > model.high)).sum(),
+                settled=settled,
+            )
+        )
+        each = [astuple(self._accounts(award, bus)) for bus in np.flatnonzero(self._feeders)]
+        turn.send(Accounts(*self._feeders[self._feeders > 0] @ np.array(each)))
+        if self._trading:
+            worth = trade_worth_per_kwh(book.curves, trades.buyer, trades.kw)
+            seller, buyer = self._der_house[trades.seller] + 1.0, trades.buyer + 1.0
+            turn.send(
+                Trades(seller, buyer, self._agreed_kw, trades.kw, trades.price_per_kwh, worth)
+            )
+
+    def _accounts(self, award: Award, bus: int) -> Accounts:
+        """Of one feeder at that bus, with the losses of its AC power flow."""
+        model, block_kw = self._model, self._curve.dispatch(award.import_kw[bus])
+        house_kva = self._opf.house_kva(block_kw)
+        loss_kw = model.watched(house_kva)[0] - model.fixed_load_kw - house_kva.real.sum()
+        taken_kw = self._opf.taken_kw(block_kw)
+        return self._book.accounts(taken_kw, award.price_per_kwh[bus], model.fixed_load_kw, loss_kw)

@@ -1,0 +1,159 @@
+"""Feeders in a wholesale market, coordinated centrally or by bilateral trades.
+
+Ostadijafari, Bedoya, Wang, Dubey, Liu and Yu (2022), doi:10.1016/j.epsr.2022.107789.
+"""
+
+from __future__ import annotations
+
+from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gridbid.arrays import IntArray
+from gridbid.devices.appliance import ApplianceState
+from gridbid.devices.battery import BatteryCharging, BatteryState
+from gridbid.devices.ev import EvState
+from gridbid.devices.house import HouseState, Setpoints
+from gridbid.devices.pv import PvLimit, PvState
+from gridbid.inputs.clock import HOUR_S
+from gridbid.markets.mechanism import Mechanism, Party
+from gridbid.markets.wholesale import messages as m
+from gridbid.markets.wholesale import report, transmission
+from gridbid.markets.wholesale.agents import Buildings, Ders
+from gridbid.markets.wholesale.loads import StatedLoads, steered_batteries
+from gridbid.markets.wholesale.messages import AGENTS, DERS, DSO, TSO
+from gridbid.markets.wholesale.settings import Settings
+from gridbid.markets.wholesale.tso import TransmissionOperator
+from gridbid.messages import PHYSICS, Channel
+from gridbid.physics.plant import Voltages
+
+if TYPE_CHECKING:
+    from gridbid.results.figures import Figure
+    from gridbid.results.result import Result
+
+
+class Wholesale(Mechanism[Settings]):
+    Settings = Settings
+
+    def channels(self) -> list[Channel]:
+        case, steered = self.case, self.responsive()
+        traders = (DERS,) if case.pv and self.settings.coordination == "bilateral" else ()
+        channels = [
+            Channel(PHYSICS, HouseState, (AGENTS,)),
+            Channel(TSO, m.Outlook, (AGENTS, DSO, *traders)),
+            Channel(AGENTS, m.Demand, (DSO, *traders)),
+            Channel(DSO, m.FeederBid, (TSO,)),
+            Channel(TSO, m.Award, (DSO,)),
+            Channel(DSO, m.Allotment, (AGENTS,), "building", sizes={"kw": len(case.houses)}),
+            Channel(DSO, m.FeederCleared, (PHYSICS,)),
+            Channel(DSO, m.Accounts, (PHYSICS,)),
+            Channel(TSO, m.GridCleared, (PHYSICS,)),
+        ]
+        if case.feeder:
+            channels.append(Channel(PHYSICS, Voltages, (DSO,)))
+        if case.evs:
+            channels.append(Channel(PHYSICS, EvState, (AGENTS,)))
+        if case.appliances:
+            channels.append(Channel(PHYSICS, ApplianceState, (AGENTS,)))
+        if "houses" in steered:
+            channels.append(Channel(AGENTS, Setpoints, (PHYSICS,), rows=steered["houses"]))
+        if "batteries" in steered:
+            channels += [
+                Channel(PHYSICS, BatteryState, (AGENTS,), rows=steered["batteries"]),
+                Channel(AGENTS, BatteryCharging, (PHYSICS,), rows=steered["batteries"]),
+            ]
+        if case.pv:
+            channels += [
+                Channel(PHYSICS, PvState, (DERS,)),
+                Channel(DERS, m.Supply, (DSO,), sizes={"available_kw": len(case.pv)}),
+                Channel(DSO, m.Allotment, (DERS,), "der", sizes={"kw": len(case.pv)}),
+                Channel(DERS, PvLimit, (PHYSICS,)),
+            ]
+        if traders:
+            channels += [
+                Channel(DERS, m.Offers, (AGENTS,)),
+                Channel(AGENTS, m.Agreed, (DSO,)),
+                Channel(DSO, m.Trades, (PHYSICS,)),
+            ]
+        return channels
+
+    def party(self, name: str) -> Party:
+        if name == DSO:
+            # Only the operator loads the power flow.
+            from gridbid.markets.wholesale.dso import DistributionOperator
+
+            return DistributionOperator(self.case, self.settings)
+        if name == TSO:
+            return TransmissionOperator(self.case, self.settings)
+        return (Buildings if name == AGENTS else Ders)(self.case, self.settings)
+
+    def responsive(self) -> dict[str, IntArray]:
+        steered = super().responsive() if self.settings.flexible_kw is None else {}
+        if len(batteries := steered_batteries(self.case)):
+            steered["batteries"] = batteries
+        return steered
+
+    def check(self) -> list[str]:
+        case, settings = self.case, self.settings
+        branches = case.feeder.branches if case.feeder else ()
+        lines = [f"{branch.from_node}-{branch.to_node}" for branch in branches]
+        problems = _unknown_lines("line_limits_kw", list(settings.line_limits_kw), lines)
+        grid_lines = list(transmission.LINES)
+        problems += _unknown_lines("grid_limits_kw", list(settings.grid_limits_kw), grid_lines)
+        if not case.houses.participating.any():
+            problems.append("houses.participation leaves no building to bid. Raise it.")
+        elif settings.flexible_kw is not None:
+            problems += self._unable_to_draw(settings.flexible_kw)
+        if settings.der_kw and not case.pv:
+            problems.append("market.der_kw sizes PV, and no house has any. Set devices.pv.share.")
+        if case.generators:
+            problems.append(
+                "devices.generators take no part in the wholesale market, whose DERs are "
+                "devices.pv. Remove them."
+            )
+        return problems
+
+    def _unable_to_draw(self, flexible_kw: float) -> list[str]:
+        case, why = self.case, "With market.flexible_kw, batteries draw the stated load."
+        batteries = case.batteries.take(steered_batteries(case))
+        if len(batteries) < case.houses.participating.sum():
+            return [f"{why} Set devices.batteries.share to 1."]
+        most_kw = StatedLoads(case, self.settings, flexible_kw).most_kw
+        most_kwh = most_kw * batteries.efficiency * case.clock.end_s / HOUR_S
+        problems = []
+        if (batteries.power_kw < most_kw).any():
+            problems.append(
+                f"{why} Raise devices.batteries.power_kw to {np.ceil(most_kw.max()):g}."
+            )
+        if (batteries.capacity_kwh - batteries.initial_kwh < most_kwh).any():
+            problems.append(
+                f"{why} They need room for {np.ceil(most_kwh.max()):g} kWh: raise "
+                "devices.batteries.capacity_kwh, or shorten the run."
+            )
+        return problems
+
+    def metrics(self, result: Result) -> dict[str, float]:
+        return report.metrics(result.periods, int(self.case.houses.participating.sum()))
+
+    def figures(self, result: Result) -> list[Figure]:
+        return report.figures(result.periods)
+
+    def notes(self, result: Result) -> list[str]:
+        return report.notes(result.periods, self.settings, len(self.case.pv))
+
+
+def _unknown_lines(key: str, names: list[str], known: list[str]) -> list[str]:
+    return [
+        f"market.{key}: there is no line '{name}'. "
+        + (
+            f"Name one by its ends, such as {', '.join(get_close_matches(name, known, cutoff=0))}."
+            if known
+            else "Choose a feeder, or remove the limit."
+        )
+        for name in names
+        if name not in known
+    ]
+
+
+MECHANISM = Wholesale

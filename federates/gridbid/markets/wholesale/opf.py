@@ -1,0 +1,202 @@
+"""The feeder's OPF, (10)-(14), its demand curve, Algorithm 2, and the correction of trades.
+
+The three-phase power flow is linearised once a period. Its constant terms are then moved until
+it agrees with the AC power flow at the dispatch.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridbid.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from gridbid.markets.solvers import Constraints, InfeasibleError, solve_lp, solve_qp
+from gridbid.markets.wholesale.feeder_model import Busbar
+
+MAX_CORRECTIONS = 12
+_PENALTY_PER_H = 100.0
+"""For each tolerance by which a limit is broken: far more than any bid could gain by it."""
+
+
+@dataclass(frozen=True)
+class FeederCurve:
+    """Optimal dispatches in order of rising import. Any mix of two neighbours is feasible too."""
+
+    import_kw: FloatArray
+    price_per_kwh: FloatArray
+    """What the step from each import to the next is worth."""
+    block_kw: FloatArray
+    """The dispatch (columns) at each import (rows)."""
+    solved: BoolArray
+    """The price levels that the curve was sampled at."""
+
+    def dispatch(self, import_kw: float) -> FloatArray:
+        position = float(np.interp(import_kw, self.import_kw, np.arange(len(self.import_kw))))
+        below, along = int(position), position % 1
+        above = min(below + 1, len(self.import_kw) - 1)
+        block_kw: FloatArray = (1 - along) * self.block_kw[below] + along * self.block_kw[above]
+        return block_kw
+
+
+class Opf:
+    """One period's OPF. Houses (rows) bid blocks of `kva` at shared prices (columns).
+
+    A DER takes part as negative base load, and a block that curtails it, priced at its cost.
+    Blocks at one site and price are one variable, which their owners share in proportion.
+    """
+
+    def __init__(
+        self,
+        model: Busbar,
+        base_kva: ComplexArray,
+        price_per_kwh: FloatArray,
+        kva: ComplexArray,
+        expected_per_kwh: float,
+    ) -> None:
+        self._model, self._base_kva, self._shape = model, base_kva, kva.shape
+        self._house, self._column = np.nonzero(kva.real)
+        self._kva = kva[self._house, self._column]
+        keys, self._block = np.unique(
+            model.site[self._house] * len(price_per_kwh) + self._column, return_inverse=True
+        )
+        site, column = np.divmod(keys, len(price_per_kwh))
+        self._price_per_kwh = price_per_kwh[column]
+        self._size_kw = np.bincount(self._block, self._kva.real, len(keys)).astype(np.float64)
+        kvar_per_kw = np.bincount(self._block, self._kva.imag, len(keys)) / self._size_kw
+
+        guess_kw = self._size_kw * (self._price_per_kwh > expected_per_kwh)
+        slopes = model.slopes(self.house_kva(guess_kw))
+        self._slope = slopes.per_kw[:, site] + slopes.per_kvar[:, site] * kvar_per_kw
+        self._constant = model.watched(self.house_kva(guess_kw)) - self._slope @ guess_kw
+
+    def taken_kw(self, block_kw: FloatArray) -> FloatArray:
+        """What each house gets of each of its blocks."""
+        kw = np.zeros(self._shape)
+        kw[self._house, self._column] = self._kva.real * (block_kw / self._size_kw)[self._block]
+        return kw
+
+    def house_kva(self, block_kw: FloatArray) -> ComplexArray:
+        kva = self._base_kva.copy()
+        np.add.at(kva, self._house, self._kva * (block_kw / self._size_kw)[self._block])
+        return kva
+
+    def correct(self, block_kw: FloatArray) -> tuple[FloatArray, bool]:
+        """Move the model onto the AC power flow of a dispatch.
+
+        Returns that flow's watched quantities, and whether the model already agreed with it on
+        the import and on everything at a limit.
+        """
+        model = self._model
+        actual = model.watched(self.house_kva(block_kw))
+        expected = self._constant + self._slope @ block_kw
+        matters = at_limit(model, actual) | at_limit(model, expected)
+        matters[0] = True
+        self._constant += actual - expected
+        return actual, bool((np.abs(actual - expected) <= model.tolerance)[matters].all())
+
+    def curve(self, levels: FloatArray, wanted: BoolArray) -> FeederCurve:
+        """The OPF at falling substation prices.
+
+        Where no limit binds, it takes the blocks that are worth their import, losses included.
+        Elsewhere it is an LP, which is solved at the `wanted` levels only.
+        """
+        rows, room = self._limits()
+        per_import = self._slope[0]
+        block_kw = self._size_kw * (self._price_per_kwh > levels[:, None] * per_import)
+        free = (block_kw @ rows.T <= room).all(axis=1)
+        for level in np.flatnonzero(wanted & ~free):
+            block_kw[level] = self._solve(levels[level], rows, room)
+        solved = free | wanted
+        block_kw, levels = block_kw[solved], levels[solved]
+
+        broken = np.maximum(block_kw @ rows.T - room, 0).sum(axis=1)
+        worth_per_h = block_kw @ self._price_per_kwh - _PENALTY_PER_H * broken
+        import_kw = np.maximum.accumulate(self._constant[0] + block_kw @ per_import)
+        new = np.flatnonzero(np.diff(import_kw, prepend=-np.inf) > 1e-6)
+        price = np.diff(worth_per_h[new]) / np.diff(import_kw[new])
+        # A step lies between the two prices that found it; only rounding says otherwise.
+        price = np.clip(price, levels[new[1:]], levels[new[1:] - 1])
+        return FeederCurve(import_kw[new], price, block_kw[new], solved)
+
+    def _limits(self) -> tuple[FloatArray, FloatArray]:
+        """The limits that some dispatch could break, as rows in units of their tolerance.
+
+        Each is drawn in by its tolerance, so that a model that agrees keeps the true limit.
+        """
+        model = self._model
+        scaled = self._slope / model.tolerance[:, None]
+        rows = np.vstack([scaled, -scaled])
+        gaps = np.concatenate([model.high - self._constant, self._constant - model.low])
+        room = gaps / np.tile(model.tolerance, 2) - 1
+        reachable = np.maximum(rows, 0) @ self._size_kw > room
+        return rows[reachable], room[reachable]
+
+    def _solve(self, price_per_kwh: float, rows: FloatArray, room: FloatArray) -> FloatArray:
+        """Limits that no dispatch can keep are broken by as little as possible."""
+        blocks, limits = len(self._size_kw), len(room)
+        cost = price_per_kwh * self._slope[0] - self._price_per_kwh
+        solution = solve_lp(
+            "The feeder's optimal power flow",
+            # In currency per MWh, where the solver's absolute tolerances are negligible.
+            1000 * np.concatenate([cost, np.full(limits, _PENALTY_PER_H)]),
+            Constraints(
+                at_most=(np.hstack([rows, -np.eye(limits)]), room),
+                lower=0.0,
+                upper=np.concatenate([self._size_kw, np.full(limits, np.inf)]),
+            ),
+        )
+        return np.clip(solution.x[:blocks], 0, self._size_kw)
+
+
+def at_limit(model: Busbar, watched: FloatArray) -> BoolArray:
+    """The quantities at a limit, or past it."""
+    margin = 2.5 * model.tolerance
+    return (watched > model.high - margin) | (watched < model.low + margin)
+
+
+def corrected_trades_kw(
+    model: Busbar,
+    house_kva: Callable[[FloatArray], ComplexArray],
+    agreed_kw: FloatArray,
+    seller_house: IntArray,
+    buyer_house: IntArray,
+    buyer_kva_per_kw: ComplexArray,
+) -> FloatArray:
+    """The trades nearest to those agreed, by least squares, that break no voltage or line limit.
+
+    `house_kva` gives the houses' loads for any sizes of the trades. A limit that is broken
+    without trades must get no worse. Trades are only cut, at their agreed prices, so both sides
+    still gain from what is left.
+    """
+    idle = model.watched(house_kva(np.zeros(len(agreed_kw))))
+    tolerance = model.tolerance
+    low, high = np.minimum(model.low, idle - tolerance), np.maximum(model.high, idle + tolerance)
+    low[0], high[0] = -np.inf, np.inf  # the import is the wholesale market's business
+
+    trade_kw, slope = agreed_kw, None
+    for attempt in range(2 * MAX_CORRECTIONS):
+        actual = model.watched(house_kva(trade_kw))
+        within = bool(((low <= actual) & (actual <= high)).all())
+        tight = (np.minimum(high - actual, actual - low) < 2 * tolerance).any()
+        if within and (slope is None or tight or attempt >= MAX_CORRECTIONS):
+            return trade_kw
+        if slope is None:
+            slopes = model.slopes(house_kva(agreed_kw))
+            buyer, seller = model.site[buyer_house], model.site[seller_house]
+            slope = slopes.per_kw[:, buyer] * buyer_kva_per_kw.real - slopes.per_kw[:, seller]
+            slope += slopes.per_kvar[:, buyer] * buyer_kva_per_kw.imag
+        constant = actual - slope @ trade_kw
+        rows = np.vstack([slope, -slope]) / np.tile(tolerance, 2)[:, None]
+        room = np.concatenate([high - constant, constant - low]) / np.tile(tolerance, 2) - 0.5
+        reachable = np.maximum(rows, 0) @ agreed_kw > room
+        try:
+            trade_kw = solve_qp(
+                "The correction of the trades",
+                np.ones(len(agreed_kw)),
+                -agreed_kw,
+                Constraints(at_most=(rows[reachable], room[reachable]), lower=0.0, upper=agreed_kw),
+            ).x
+        except InfeasibleError:
+            # No trades at all are feasible, so the model is off. It is exact nearer to there.
+            trade_kw = trade_kw / 2
+    return np.zeros(len(agreed_kw))
