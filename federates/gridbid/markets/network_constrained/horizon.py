@@ -1,0 +1,64 @@
+"""When plans are made, and the hours that each one covers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridbid.arrays import FloatArray, IntArray
+from gridbid.inputs.clock import DAY_S, HOUR_S, Clock
+
+# Without it each plan would end with cold houses, and with cars that the next cannot fill.
+_LOOK_AHEAD_S = 12 * HOUR_S
+
+
+@dataclass(frozen=True, eq=False)
+class Horizon:
+    """A plan's wall-clock hours. The first and the last may be partial."""
+
+    clock: Clock
+    edges: IntArray
+    """The first period of each hour, then the period after the last."""
+    followed_until: int
+    """The period at which the next plan takes over."""
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def edges_s(self) -> FloatArray:
+        return self.edges * float(self.clock.period_s)
+
+    @property
+    def length_h(self) -> FloatArray:
+        return np.diff(self.edges) * self.clock.period_h
+
+    def hour(self, period: int) -> int:
+        return int(np.searchsorted(self.edges, period, side="right")) - 1
+
+    def middles_s(self, hour: int) -> FloatArray:
+        """The middle of each period of one hour."""
+        return (np.arange(self.edges[hour], self.edges[hour + 1]) + 0.5) * self.clock.period_s
+
+    def means(self, by_period: FloatArray) -> FloatArray:
+        """Each hour's mean of a series that has a value for every period of the run."""
+        sums = np.add.reduceat(by_period[: self.edges[-1]], self.edges[:-1])
+        return sums / np.diff(self.edges)
+
+
+def clock_hours(clock: Clock) -> IntArray:
+    """A number for the wall-clock hour that each period starts in. It rises through any change."""
+    into_hour_s = round(clock.hour_of_day(np.zeros(1))[0] % 1 * HOUR_S)
+    return ((clock.period_starts_s() + into_hour_s) // HOUR_S).astype(np.int64)
+
+
+def horizons(clock: Clock) -> dict[int, Horizon]:
+    """Every plan, by the period it starts in: the first, and whole days from the run's `start`."""
+    day = (np.arange(clock.periods) - clock.warmup_periods) * clock.period_s // DAY_S
+    starts = [0, *(np.flatnonzero(np.diff(day)) + 1).tolist()]
+    new_hour = np.flatnonzero(np.diff(clock_hours(clock))) + 1
+    plans = {}
+    for first, following in zip(starts, [*starts[1:], clock.periods], strict=True):
+        end = min(following + _LOOK_AHEAD_S // clock.period_s, clock.periods)
+        inside = new_hour[(new_hour > first) & (new_hour < end)]
+        plans[first] = Horizon(clock, np.unique([first, *inside, following, end]), following)
+    return plans

@@ -1,0 +1,151 @@
+"""The network operator: it checks schedules by AC power flow, and offers capacity at a price."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gridbid.arrays import FloatArray
+from gridbid.markets.mechanism import Party, Turn
+from gridbid.markets.network_constrained.allocation import Allocation, Limits
+from gridbid.markets.network_constrained.customers import Customers
+from gridbid.markets.network_constrained.forecast import HVAC_KVA_PER_KW, base_load
+from gridbid.markets.network_constrained.grid import Busbar, Grid, Snapshot
+from gridbid.markets.network_constrained.horizon import horizons
+from gridbid.markets.network_constrained.messages import (
+    Capacity,
+    FinalPrices,
+    Outlook,
+    Schedule,
+    TrialPrices,
+    Verdict,
+)
+from gridbid.markets.network_constrained.settings import Settings
+from gridbid.physics.case import Case
+
+_VOLTAGE, _ALLOWANCE, _CAPACITY = range(3)
+_TOLERANCE_PU = 0.001
+_TOLERANCE_SHARE = 0.005
+# Taps move in steps, so a model that kept following the schedule might never come to rest.
+_FREE_CHECKS = 4
+
+
+class Operator(Party):
+    def __init__(self, case: Case, settings: Settings, customers: Customers) -> None:
+        self._case, self._settings, self._customers = case, settings, customers
+        self._horizons = horizons(case.clock)
+        self._grid = Busbar(len(case.houses))
+        if case.feeder and case.services:
+            regulating = case.scenario.physics.regulators == "control"
+            self._grid = Grid(
+                case.feeder, case.services, customers.terminals, regulating, HVAC_KVA_PER_KW
+            )
+        self._tolerance_kw = np.array(
+            [
+                _TOLERANCE_PU * self._grid.kw_per_pu,
+                _TOLERANCE_SHARE * (settings.allowance_kw or 1),
+                _TOLERANCE_SHARE * (settings.capacity_kw or 1),
+            ]
+        )
+        self.allocations: list[Allocation] = []
+        """Its problem for each hour of the plan."""
+        self.offered_kw = np.zeros((0, 0))
+
+    def act(self, turn: Turn) -> None:
+        planning = turn.period in self._horizons
+        if planning and turn.round == 0:
+            self._horizon, self._checks = self._horizons[turn.period], 0
+            self._base = base_load(self._case, self._grid.site, self._grid.sites, self._horizon)
+        elif schedule := turn.get(Schedule):
+            turn.send(Verdict(self._check(schedule)))
+        elif prices := turn.get(TrialPrices):
+            by_hour = zip(self.allocations, self._by_hour(prices.price_per_kwh), strict=True)
+            self.offered_kw = np.array([hour.answer(price) for hour, price in by_hour])
+            turn.send(Capacity(self.offered_kw.ravel()))
+        elif turn.get(FinalPrices) or not planning:
+            hour = self._horizon.hour(turn.period)
+            first, last = self._initial[hour], self._latest[hour]
+            voltages_pu = first.voltage_pu.min(), last.voltage_pu.min()
+            turn.send(Outlook(*voltages_pu, first.loss_kw, last.loss_kw, self._safe[hour]))
+
+    def _by_hour(self, values: FloatArray) -> FloatArray:
+        return values.reshape(len(self._horizon), -1)
+
+    def _check(self, schedule: Schedule) -> bool:
+        """Whether to accept a schedule. If not, the linear model is corrected around it."""
+        kw, kvar, spread_kw = map(self._by_hour, vars(schedule).values())
+        flexible_kva, variance_kw2 = np.zeros_like(self._base.kva), self._base.variance_kw2.copy()
+        flexible_kva[:, self._grid.site_of_bus] = kw + 1j * kvar
+        variance_kw2[:, self._grid.site_of_bus] += spread_kw**2
+        self._latest = list(map(self._grid.snapshot, self._base.kva, flexible_kva, variance_kw2))
+        limits = [self._limits(h, kw[h], variance_kw2[h].sum()) for h in range(len(kw))]
+        found = self._excess(limits, kw)
+        self._safe = (found <= 1).all(axis=1)
+        self._checks += 1
+        if self._checks == 1:
+            self._initial, self._initial_kw = self._latest, kw
+            accepted = bool(self._safe.all()) or self._settings.congestion_price == "off"
+        else:
+            # Where a limit cannot be kept, all that can be asked is that the model was right.
+            modelled = self._excess([hour.limits for hour in self.allocations], kw)
+            offered = self._excess([hour.limits for hour in self.allocations], self.offered_kw)
+            unsafe = found > np.where(offered > 0.5, offered * 1.05, 0) + 1
+            wasteful = (offered > -1) & (found < modelled - 2)
+            accepted = not unsafe.any() and (self._checks > _FREE_CHECKS or not wasteful.any())
+        if not accepted:
+            if self._checks > _FREE_CHECKS:
+                limits = list(map(_tightened, self.allocations, limits, kw))
+            self.allocations = list(
+                map(self._allocation, self._latest, limits, kw, self._initial_kw)
+            )
+        return accepted
+
+    def _excess(self, limits: list[Limits], kw: FloatArray) -> FloatArray:
+        """The worst excess of each hour (rows) and kind of limit, in tolerances."""
+        return np.array(list(map(Limits.excess_kw, limits, kw))) / self._tolerance_kw
+
+    def _limits(self, hour: int, kw: FloatArray, variance_kw2: float) -> Limits:
+        """The limits of one hour, exact at the schedule `kw`. One that is unset is never met."""
+        settings, grid, flow = self._settings, self._grid, self._latest[hour]
+        margin_pu = settings.margin_sigmas * flow.spread_pu + grid.tap_margin_pu + _TOLERANCE_PU
+        feeder_kw = self._base.kva[hour].real.sum() + kw.sum() + flow.loss_kw
+        feeder_kw += self._case.scenario.fixed_load_kw + settings.margin_sigmas * variance_kw2**0.5
+        room_kw = np.append(
+            (flow.voltage_pu - margin_pu - settings.v_min_pu) * grid.kw_per_pu,
+            [
+                (settings.allowance_kw or np.inf) - kw.sum(),
+                (settings.capacity_kw or np.inf) * (1 - _TOLERANCE_SHARE) - feeder_kw,
+            ],
+        )
+        per_kw = np.vstack(
+            [-flow.voltage_per_kw * grid.kw_per_pu, np.ones(len(kw)), 1 + flow.loss_per_kw]
+        )
+        if settings.congestion_price == "nonnegative":
+            # Load on one phase lifts the others. Capacity may go unused under this rule, so the
+            # operator counts on that lift only from load that has been scheduled.
+            per_kw = np.maximum(per_kw, 0)
+        kind = np.append(np.full(len(flow.voltage_pu), _VOLTAGE), [_ALLOWANCE, _CAPACITY])
+        return Limits(per_kw, room_kw + per_kw @ kw, kind)
+
+    def _allocation(
+        self, flow: Snapshot, limits: Limits, kw: FloatArray, initial_kw: FloatArray
+    ) -> Allocation:
+        """The tracking cost about `initial_kw`, and the cost of losses expanded about `kw`."""
+        settings = self._settings
+        weight = 2 * settings.tracking_cost_per_kw2_h / self._customers.devices
+        curvature = settings.loss_cost_per_kwh * flow.loss_curvature
+        slope = settings.loss_cost_per_kwh * flow.loss_per_kw
+        loss_cost = settings.loss_cost_per_kwh * flow.loss_kw
+        return Allocation(
+            quadratic=np.diag(weight) + curvature,
+            cost=slope - curvature @ kw - weight * initial_kw,
+            constant=loss_cost - slope @ kw + (kw @ curvature @ kw + weight @ initial_kw**2) / 2,
+            limits=limits,
+            cap_per_kwh=settings.congestion_cap_per_kwh,
+        )
+
+
+def _tightened(earlier: Allocation, found: Limits, kw: FloatArray) -> Limits:
+    """The earlier limits, with less room wherever they allowed `kw` more than was found."""
+    limits = earlier.limits
+    room_kw = found.room_kw + (limits.per_kw - found.per_kw) @ kw
+    return replace(limits, room_kw=np.minimum(limits.room_kw, room_kw))
