@@ -9,7 +9,7 @@ feeder: ieee123
 houses:
   count: 1222
   participation: 0.8085    # 988 air conditioners bid; the other 234 keep their setpoints
-  floor_area_m2: 120       # small homes, so that the free peak is near the feeder's 3.6 MW
+  floor_area_m2: 110       # small homes, so that the free peak is near the feeder's 3.6 MW
   other_load_kw: 0.45
 
 weather: {file: data/columbus-2009-08-20.csv}

@@ -7,10 +7,13 @@ from gridbid.markets.double_auction.link import Link
 from gridbid.markets.double_auction.margin import LearntMargin
 from gridbid.markets.double_auction.messages import Auctioned, Bids, Price
 from gridbid.markets.double_auction.settings import Settings
-from gridbid.markets.forecast import LoadForecast
+from gridbid.markets.forecast import FeederForecast
 from gridbid.markets.mechanism import Party, PeriodStart, Turn
 from gridbid.physics.case import Case
 from gridbid.physics.plant import FeederState
+
+_LOSS_PASSES = 5
+"""Losses depend on the feeder power that they are part of. Each pass gains a digit."""
 
 
 class Coordinator(Party):
@@ -18,23 +21,32 @@ class Coordinator(Party):
         faults = case.scenario.faults
         self._settings = settings
         self._link = Link(faults, homes, case.random("faults.bids"))
-        self._forecast, self._bias = LoadForecast(), 1 + faults.forecast_error
+        self._forecast, self._bias = FeederForecast(), 1 + faults.forecast_error
         self._learnt = LearntMargin()
         self._planned_kw: float | None = None
 
     def act(self, turn: Turn) -> None:
         if turn.round == 0:
-            self._observe(turn.read(PeriodStart), turn.read(FeederState).feeder_kw)
+            self._observe(turn.read(PeriodStart), turn.read(FeederState))
             # Bids are due in the next round: a bidder that stays silent must stop the run.
             turn.call_again()
         else:
             self._clear(turn)
 
-    def _observe(self, start: PeriodStart, feeder_kw: float) -> None:
+    def _observe(self, start: PeriodStart, feeder: FeederState) -> None:
         self._base_price = start.base_price_per_kwh
-        self._unresponsive_kw = self._bias * self._forecast.next_kw(feeder_kw - start.responsive_kw)
+        self._forecast.observe(feeder, start.responsive_kw)
         if self._planned_kw is not None:
-            self._learnt.add(feeder_kw - self._planned_kw)
+            self._learnt.add(feeder.feeder_kw - self._planned_kw)
+
+    def _unresponsive_kw(self, feeder_kw: float) -> float:
+        return self._bias * self._forecast.unresponsive_kw(feeder_kw)
+
+    def _room_kw(self, margin_kw: float) -> float:
+        if self._settings.capacity_kw is None:
+            return math.inf
+        limit_kw = self._settings.capacity_kw - margin_kw
+        return limit_kw - self._unresponsive_kw(limit_kw)
 
     def _margin_kw(self) -> float:
         margin, capacity_kw = self._settings.margin, self._settings.capacity_kw
@@ -51,17 +63,19 @@ class Coordinator(Party):
             float(bids.floor_kw.sum()),
             bids.step_price,
             bids.step_kw,
-            (self._settings.capacity_kw or math.inf) - self._unresponsive_kw - margin_kw,
+            self._room_kw(margin_kw),
             self._base_price,
             self._settings.price_cap_per_kwh,
         )
-        self._planned_kw = clearing.cleared_kw + self._unresponsive_kw
+        self._planned_kw = clearing.cleared_kw
+        for _ in range(_LOSS_PASSES):
+            self._planned_kw = clearing.cleared_kw + self._unresponsive_kw(self._planned_kw)
         turn.send(Price(clearing.price_per_kwh))
         turn.send(
             Auctioned(
                 **clearing._asdict(),
                 rounds=1,
-                unresponsive_forecast_kw=self._unresponsive_kw,
+                unresponsive_forecast_kw=self._planned_kw - clearing.cleared_kw,
                 margin_kw=margin_kw,
                 missing_bids=missing,
             )
