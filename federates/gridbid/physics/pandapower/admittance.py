@@ -11,11 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from gridbid.arrays import ComplexArray
-from gridbid.inputs.feeder import PHASES, Capacitor, Feeder, Line, Switch, Transformer
-from gridbid.physics.pandapower.solver import BASE_KVA, IDEAL_PU
+from gridbid.inputs.feeder import PHASES, Capacitor, Feeder, Line, Node, Switch, Transformer
+from gridbid.physics.pandapower.solver import BASE_KVA, LEAST_PU
 
 # Winding voltages from phase voltages: AB, BC, CA, or AC, BA, CB when transposed.
 _DELTA = (np.eye(3) - np.roll(np.eye(3), 1, axis=1)) / np.sqrt(3)
+# GridLAB-D's defaults. They are too small to see, but thermostats and taps amplify any difference.
+_SWITCH_OHM = 1e-4 - 1e-4j
+REGULATOR_OHM = 1e-4
 
 
 class Primitive(NamedTuple):
@@ -42,7 +45,8 @@ def branch_primitive(
     elif isinstance(branch, Line):
         phases, matrix = branch.phases, _line(feeder, branch)
     else:
-        phases, matrix = branch.phases, _ideal(len(branch.phases))
+        impedance_pu = small_impedance_pu(_SWITCH_OHM, feeder.node[branch.from_node])
+        phases, matrix = branch.phases, _uncoupled(len(branch.phases), impedance_pu)
     ends = (branch.from_node, branch.to_node)
     return Primitive([bus[node, phase] for node in ends for phase in phases], matrix)
 
@@ -63,19 +67,26 @@ def assemble(primitives: Iterable[Primitive], size: int) -> Any:
     return sparse.csr_matrix((values, (rows, columns)), shape=(size, size), dtype=np.complex128)
 
 
-def _ideal(phases: int) -> ComplexArray:
-    return series(np.eye(phases, dtype=np.complex128) / IDEAL_PU)
+def small_impedance_pu(ohm: complex, node: Node) -> complex:
+    return ohm / min(_base_ohm(node), abs(ohm) / LEAST_PU)
+
+
+def _base_ohm(node: Node) -> float:
+    return 1000 * node.kv_ll**2 / 3 / BASE_KVA
+
+
+def _uncoupled(phases: int, impedance_pu: complex) -> ComplexArray:
+    return series(np.eye(phases, dtype=np.complex128) / impedance_pu)
 
 
 def _line(feeder: Feeder, line: Line) -> ComplexArray:
     present = [PHASES.index(phase) for phase in line.phases]
-    base_ohm = 1000 * feeder.node[line.from_node].kv_ll ** 2 / 3 / BASE_KVA
+    base_ohm = _base_ohm(feeder.node[line.from_node])
     impedance_pu = line.impedance_ohm[np.ix_(present, present)] / base_ohm
     charging_pu = 0.5j * line.susceptance_s[np.ix_(present, present)] * base_ohm
     shunts = np.kron(np.eye(2), charging_pu)
-    # A still smaller impedance would drown the solver's tolerance in rounding error.
-    if np.abs(impedance_pu).max() < abs(IDEAL_PU):
-        return _ideal(len(present)) + shunts
+    if np.abs(impedance_pu).max() < LEAST_PU:
+        return _uncoupled(len(present), 1j * LEAST_PU) + shunts
     return series(np.linalg.inv(impedance_pu).astype(np.complex128)) + shunts
 
 

@@ -9,14 +9,16 @@ from gridbid.errors import RunError
 from gridbid.inputs.feeder import MAX_TAP, PHASES, TAP_PU, Feeder, Regulator, Transformer
 from gridbid.inputs.siting import Services
 from gridbid.physics.pandapower.admittance import (
+    REGULATOR_OHM,
     Primitive,
     assemble,
     branch_primitive,
     capacitor_primitive,
     number_buses,
     series,
+    small_impedance_pu,
 )
-from gridbid.physics.pandapower.solver import BASE_KVA, IDEAL_PU, NoSolutionError, Solver
+from gridbid.physics.pandapower.solver import BASE_KVA, NoSolutionError, Solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,7 @@ class Network:
         self._solver = Solver(
             assemble(primitives, self._size),
             self._controls.buses,
+            self._controls.impedance_pu,
             self._sources,
             np.exp(1j * np.radians(angle_deg)),
         )
@@ -146,7 +149,9 @@ class Network:
         """What enters each of `Feeder.branches` (rows) at its start, on A, B and C (columns)."""
         kva = np.zeros((len(self.feeder.branches), 3), dtype=np.complex128)
         output_pu, current_pu = self._controls.output(flow)
-        regulated_pu = iter(output_pu * current_pu.conj())
+        regulated_pu = iter(
+            (output_pu + self._controls.impedance_pu * current_pu) * current_pu.conj()
+        )
         for row, branch in enumerate(self.feeder.branches):
             phases = PHASES if isinstance(branch, Transformer) else branch.phases
             if isinstance(branch, Regulator):
@@ -165,6 +170,9 @@ class _Controls:
         units = [(bank, unit) for bank in feeder.regulators for unit in bank.settings]
         ends = [(bus[b.from_node, u.phase], bus[b.to_node, u.phase]) for b, u in units]
         self.buses = np.array(ends, dtype=np.int64).reshape(-1, 2)
+        self.impedance_pu: ComplexArray = np.array(
+            [small_impedance_pu(REGULATOR_OHM, feeder.node[b.to_node]) for b, _ in units]
+        )
         self.tabled_taps: IntArray = np.array([u.tap for _, u in units], dtype=np.int64)
         row = {(b.to_node, u.phase): row for row, (b, u) in enumerate(units)}
         self._leader = np.array(
@@ -180,7 +188,7 @@ class _Controls:
     def output(self, flow: Flow) -> tuple[ComplexArray, ComplexArray]:
         """Voltage and current at each output, per unit."""
         input_pu, output_pu = flow.bus_pu[self.buses.T]
-        return output_pu, (input_pu * (1 + TAP_PU * flow.taps) - output_pu) / IDEAL_PU
+        return output_pu, (input_pu * (1 + TAP_PU * flow.taps) - output_pu) / self.impedance_pu
 
     def moves(self, flow: Flow) -> IntArray:
         """1 where a tap should rise, -1 where it should fall."""

@@ -23,8 +23,8 @@ from gridbid.arrays import ComplexArray, FloatArray, IntArray
 BASE_KVA = 1000.0
 """Of one phase. Voltages are per unit of line to neutral."""
 
-IDEAL_PU = 1e-6j
-"""The impedance of a switch or a regulator: too small to see, and without loss."""
+LEAST_PU = 1e-6
+"""A smaller impedance would drown the solver's tolerance in rounding error."""
 
 _OPTIONS = {
     "tolerance_mva": 1e-7,
@@ -129,9 +129,17 @@ class Solver:
     """Loads on an admittance matrix, with tap changers between buses."""
 
     def __init__(
-        self, admittance: Any, changers: IntArray, sources: IntArray, source_pu: ComplexArray
+        self,
+        admittance: Any,
+        changers: IntArray,
+        changer_pu: ComplexArray,
+        sources: IntArray,
+        source_pu: ComplexArray,
     ) -> None:
-        """`changers` has a row of input and output bus for each; `source_pu` has magnitude 1."""
+        """`changers` has a row of input and output bus for each, and `changer_pu` its impedance.
+
+        `source_pu` has magnitude 1.
+        """
         size = admittance.shape[0]
         free = ~np.isin(np.arange(size), sources)
         self._sources, self._loads = sources, np.flatnonzero(free)
@@ -141,6 +149,7 @@ class Solver:
         self._admittance = _Changing(admittance, rows, columns)
         held = sparse.diags_array(1.0 * free) @ admittance + sparse.diags_array(_HELD * ~free)
         self._held, self._in_free_row = _Changing(held, rows, columns), free[rows]
+        self._changer_pu = changer_pu
         self._bus = np.zeros((size, _BUS.bus_cols), order="F")
         self._bus[:, _BUS.BUS_TYPE] = np.where(free, _BUS.PQ, _BUS.REF)
         self._tapped = lru_cache(_TAP_SETS_KEPT)(self._at_ratios)
@@ -148,7 +157,9 @@ class Solver:
 
     def _at_ratios(self, ratios: tuple[float, ...]) -> _Tapped:
         ratio = np.array(ratios)
-        values = np.concatenate([ratio**2, -ratio, -ratio, np.ones_like(ratio)]) / IDEAL_PU
+        values = (
+            np.array([ratio**2, -ratio, -ratio, np.ones_like(ratio)]) / self._changer_pu
+        ).ravel()
         held = self._held.plus(values * self._in_free_row)
         return _Tapped(self._admittance.plus(values), held, self._loads, self._source_pu)
 
