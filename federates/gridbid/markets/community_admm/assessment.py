@@ -37,9 +37,7 @@ def metrics(case: Case, result: Result) -> dict[str, float]:
         gap = (periods["price_per_kwh"] - central).abs() / central.abs().clip(lower=SMALL_PER_KWH)
         found["central_price_gap_pct"] = 100 * float(gap.max())
     if case.houses.participating.any():
-        outside_c = room_excursions_c(case, result)
-        found["room_in_band_share"] = float((outside_c == 0).mean())
-        found["room_excursion_max_c"] = float(outside_c.max())
+        found["room_excursion_max_c"] = float(room_excursions_c(case, result).max())
     if case.evs:
         found |= _ev_metrics(case, result)
     return found
