@@ -4,11 +4,15 @@ from collections import deque
 
 import numpy as np
 
-_WINDOW = 48
-_DEVIATIONS = 2.8
+_WINDOW = 96
+"""Periods remembered: enough to measure a spread, and few enough to tell day from night."""
+_DEVIATIONS = 3.2
+"""More than a normal tail of 1% needs, because errors grow as the afternoon's clouds come."""
 
 
 class LearntMargin:
+    """The mean of the recent errors, and some standard deviations of them."""
+
     def __init__(self) -> None:
         self._errors_kw: deque[float] = deque(maxlen=_WINDOW)
 

@@ -120,9 +120,8 @@ class Hierarchical(Mechanism[Settings]):
         if isinstance(links, str) or self.settings.solver != "consensus":
             return []
         if unknown := sorted({name for link in links for name in link} - set(graph.names)):
-            return [
-                f"market.graph names {', '.join(unknown)}. The parties are {', '.join(graph.names)}."
-            ]
+            parties = ", ".join(graph.names)
+            return [f"market.graph names {', '.join(unknown)}. Choose among {parties}."]
         if graph.cut_off:
             return [
                 f"market.graph has no path from the leader, {graph.leader}, to "
