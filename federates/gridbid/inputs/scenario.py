@@ -1,19 +1,18 @@
 """The scenario's keys: one table of type, default and meaning for validation and the docs."""
 
 from datetime import UTC, date, datetime
-from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, SerializeAsAny, ValidationInfo, field_validator
+from pydantic import Field, SerializeAsAny, field_validator
 
-from gridbid.inputs import bundled
 from gridbid.inputs.clock import DAY_S, Clock
 from gridbid.inputs.device_settings import DeviceSettings
 from gridbid.inputs.fault_settings import FaultSettings
 from gridbid.inputs.federation_settings import FederationSettings
-from gridbid.inputs.settings import Seconds, Section, duration_text
+from gridbid.inputs.settings import FeederName, Seconds, Section, duration_text
 from gridbid.inputs.source_settings import PriceSettings, WeatherSettings
+from gridbid.inputs.transmission_settings import TransmissionSettings
 
 MAX_HOUSES = 200_000
 # GridLAB-D's weather file has no year, so a run must not meet its own first day again.
@@ -76,7 +75,7 @@ class Scenario(Section):
     transport: Literal["helics", "direct"] = Field(
         "helics", description="A process for each party, or one loop. The numbers are the same."
     )
-    feeder: str = Field(
+    feeder: FeederName = Field(
         "ieee123", description="A bundled name, a folder of tables, .glm, .json or `none`."
     )
     fixed_load_kw: float = Field(
@@ -86,10 +85,11 @@ class Scenario(Section):
     houses: HouseSettings = HouseSettings.model_construct()
     devices: DeviceSettings = DeviceSettings.model_construct()
     weather: WeatherSettings
-    prices: PriceSettings
+    prices: PriceSettings | None = None
     market: SerializeAsAny[MarketSettings] = MarketSettings.model_construct()
     faults: FaultSettings = FaultSettings.model_construct()
     federation: FederationSettings = FederationSettings.model_construct()
+    transmission: TransmissionSettings | None = None
 
     @field_validator("start", mode="before")
     @classmethod
@@ -112,19 +112,6 @@ class Scenario(Section):
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError("must be an IANA time zone, such as America/New_York") from None
         return name
-
-    @field_validator("feeder", mode="before")
-    @classmethod
-    def _a_known_feeder(cls, value: Any, info: ValidationInfo) -> str:
-        name = str(value)
-        if name.lower() in ("none", *bundled.feeders()):
-            return name.lower()
-        folder: Path = (info.context or {}).get("folder", Path.cwd())
-        path = (folder / Path(name).expanduser()).resolve()
-        if not path.exists():
-            known = ", ".join(bundled.feeders())
-            raise ValueError(f"must be {known}, none or a path, and there is nothing at {path}")
-        return str(path)
 
     def clock(self) -> Clock:
         zone = ZoneInfo(self.timezone)
@@ -160,4 +147,45 @@ class Scenario(Section):
                 found.append(("start", f"does not exist in {self.timezone}: clocks skip it"))
             elif first.timestamp() < second.timestamp():
                 found.append(("start", f"occurs twice. Add its offset: {first.isoformat(' ')}"))
+        if self.prices is None and self.transmission is None:
+            found.append(("prices", "is missing. Add `prices: {file: …}`"))
+        return found + self._federation_conflicts()
+
+    def _federation_conflicts(self) -> list[tuple[str, str]]:
+        found, federation = [], self.federation
+        if self.transport == "direct":
+            found += [
+                (f"federation.{key}", "needs transport: helics") for key in federation.seats()
+            ]
+            if len(self.feeders()) > 1 and self.physics.engine == "gridlabd":
+                found.append(("transport", "must be helics: a process holds one GridLAB-D feeder"))
+        if federation.broker and federation.listen:
+            found.append(("federation.listen", "cannot be set with federation.broker. Remove one"))
+        for key in ("price_topic", "voltage_topic"):
+            if getattr(federation, key) and self.transmission:
+                found.append((f"federation.{key}", "cannot be set with `transmission`. Remove one"))
+            elif getattr(federation, key) and not (federation.broker or federation.awaited):
+                found.append((f"federation.{key}", "needs its publisher in federation.guests"))
+        if sum(feeder.houses.count for feeder in self.feeders()) > MAX_HOUSES:
+            found.append(
+                ("transmission.feeders", f"must have at most {MAX_HOUSES:,} houses in all")
+            )
         return found
+
+    def feeders(self) -> list["Scenario"]:
+        """The scenario of each simulated feeder. Feeder n, counted from 0, adds n to the seed."""
+        if self.transmission is None:
+            return [self]
+        scenarios = []
+        for number, own in enumerate(self.transmission.connections()):
+            changes = {
+                "seed": self.seed + number,
+                "feeder": own.feeder or self.feeder,
+                "houses": self.houses.model_copy(update={"count": own.houses or self.houses.count}),
+                "market": self.market.model_copy(
+                    update={"capacity_kw": own.capacity_kw or self.market.capacity_kw}
+                ),
+                "transmission": None,
+            }
+            scenarios.append(self.model_copy(update=changes))
+        return scenarios

@@ -1,11 +1,13 @@
 """What every section of a scenario is built from."""
 
+import os
 import re
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from types import UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -14,6 +16,9 @@ from pydantic import (
     model_validator,
 )
 
+from gridbid.inputs import bundled
+
+_BUNDLED = "bundled:"
 _UNIT_S = {"d": 86400, "h": 3600, "min": 60, "s": 1}
 _SPELLINGS = {
     **dict.fromkeys(["d", "day", "days"], "d"),
@@ -37,8 +42,40 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _left_empty(cls, value: Any) -> Any:
-        return {} if value is None else value
+    def _as_people_write_it(cls, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return {} if value is None else value
+        tidied = {}
+        for key, item in value.items():
+            name = str(key).lower()
+            field = cls.model_fields.get(name)
+            tidied[name] = _tidy(item, field.annotation) if field else item
+        return tidied
+
+
+def _tidy(value: Any, annotation: Any) -> Any:
+    """Text as its key's type: a choice in any letter case, or a number.
+
+    A decimal comma is taken where it cannot be a thousands separator.
+    """
+    options = _options(annotation)
+    if not isinstance(value, str) or str in options:
+        return value
+    for option in options:
+        if isinstance(option, str | int) and str(option).lower() == value.lower():
+            return option
+    if float in options and int not in options:
+        comma = re.fullmatch(r"-?(0,\d+|\d+,(\d{1,2}|\d{4,}))", value)
+        with suppress(ValueError):
+            return float(value.replace(",", ".") if comma else value)
+    return value
+
+
+def _options(annotation: Any) -> list[Any]:
+    """The types and literal values that a union is made of."""
+    if get_origin(annotation) in (Annotated, Literal, Union, UnionType):
+        return [option for part in get_args(annotation) for option in _options(part)]
+    return [annotation]
 
 
 def _seconds(value: Any) -> int:
@@ -59,16 +96,51 @@ def duration_text(seconds: int) -> str:
     return f"{seconds // _UNIT_S[unit]}{unit}"
 
 
-def _existing_file(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path.cwd())
-    path = (folder / path.expanduser()).resolve()
-    if not path.is_file():
+def locate(written: str, context: Any) -> Path:
+    """Where a path points: from the scenario's folder, or from here if it came as an override."""
+    if written.startswith(_BUNDLED):
+        return bundled.CONFIGS / written.removeprefix(_BUNDLED)
+    context, path = context or {}, Path(written).expanduser()
+    beside = Path(context.get("folder", ".")) / path
+    overridden = written in context.get("overrides", ())
+    try:
+        return (path if overridden and (path.exists() or not beside.exists()) else beside).resolve()
+    except (OSError, ValueError):
+        raise ValueError("must be a path") from None
+
+
+def _existing_file(written: Any, info: ValidationInfo) -> Path:
+    if not isinstance(written, str | Path):
+        raise ValueError("must be the path of a file")
+    path = locate(str(written), info.context)
+    if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises for a name that is too long
         raise ValueError(f"must be a file, and there is none at {path}")
     return path
+
+
+def portable(path: Path) -> str:
+    """A bundled file is named so that any installation finds it."""
+    if path.is_relative_to(bundled.CONFIGS):
+        return _BUNDLED + path.relative_to(bundled.CONFIGS).as_posix()
+    return str(path)
+
+
+def _feeder(value: Any, info: ValidationInfo) -> str:
+    name = str(value)
+    if name.lower() in ("none", *bundled.feeders()):
+        return name.lower()
+    path = locate(name, info.context)
+    if not os.path.exists(path):  # noqa: PTH110
+        known = ", ".join(bundled.feeders())
+        raise ValueError(f"must be {known}, none or a path, and there is nothing at {path}")
+    return str(path)
 
 
 Seconds = Annotated[int, BeforeValidator(_seconds), PlainSerializer(duration_text)]
 """Written with a unit (``5min``), held in seconds."""
 
-InputFile = Annotated[Path, AfterValidator(_existing_file)]
+InputFile = Annotated[Path, BeforeValidator(_existing_file), PlainSerializer(portable)]
 """Written relative to the scenario file, held as an absolute path."""
+
+FeederName = Annotated[str, BeforeValidator(_feeder)]
+"""A bundled name, `none`, or an absolute path."""

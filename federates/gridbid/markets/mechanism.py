@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 
-from gridbid.arrays import IntArray
+from gridbid.arrays import FloatArray, IntArray
 from gridbid.errors import RunError
 from gridbid.inputs.scenario import MarketSettings
 from gridbid.messages import Channel, Message, Outcome, Reading, carried
@@ -121,6 +121,10 @@ class Mechanism(ABC, Generic[S]):
     """Declares parties and channels. Every process builds one, so keep `__init__` cheap."""
 
     Settings: ClassVar[type[MarketSettings]] = MarketSettings
+    faults: ClassVar[tuple[str, ...]] = ()
+    """The keys under `faults` that it models. A scenario that sets another is refused."""
+    baseline_kw: FloatArray
+    """`feeder_kw` of the `baseline` run in each period, with the warm-up. Not set in `check`."""
 
     def __init__(self, case: Case) -> None:
         self.case = case
@@ -137,6 +141,10 @@ class Mechanism(ABC, Generic[S]):
     def check(self) -> list[str]:
         """What keeps this mechanism from running on the case; each names its key and remedy."""
         return []
+
+    def baseline(self) -> dict[str, object] | None:
+        """Overrides for a run without a market that must come first, if it needs one."""
+        return None
 
     def responsive(self) -> dict[str, IntArray]:
         """The devices that `responsive_kw` adds up, by table and row."""

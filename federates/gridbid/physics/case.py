@@ -10,6 +10,7 @@ from gridbid.devices.battery import Batteries, make_batteries
 from gridbid.devices.ev import Evs, make_evs
 from gridbid.devices.generator import Generators, make_generators
 from gridbid.devices.pv import Panels, make_panels
+from gridbid.errors import InputError
 from gridbid.inputs.feeder import Feeder
 from gridbid.inputs.population import Houses, make_houses, random_stream
 from gridbid.inputs.scenario import Scenario
@@ -70,6 +71,8 @@ class Case:
     def prices(self) -> Prices:
         from gridbid.inputs.prices import prices_for_run
 
+        if self.scenario.prices is None:
+            raise InputError("prices is missing. Add `prices: {file: …}`.")
         return prices_for_run(self.scenario.prices, self.clock)
 
     @cached_property

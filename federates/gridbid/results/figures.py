@@ -24,3 +24,15 @@ class Figure:
     """Leave it as "Time" when `x` holds times."""
     log_y: bool = False
     caption: str = ""
+
+
+@dataclass(frozen=True)
+class FeederMap:
+    """Each node at its place, with its lowest phase voltage in one period."""
+
+    title: str
+    x: list[float]
+    y: list[float]
+    voltage_pu: list[float]
+    branches: list[tuple[int, int]]
+    source: int

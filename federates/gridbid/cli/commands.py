@@ -1,0 +1,169 @@
+"""The commands: arguments in, one call, a message out."""
+
+import csv
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gridbid.cli.arguments import Force, ScenarioName, Settings, overrides, variations
+from gridbid.cli.terminal import print_table, progress_bars
+from gridbid.errors import InputError
+from gridbid.report.numbers import number_text
+
+app = typer.Typer(
+    help="Transactive-energy markets, co-simulated over HELICS against real feeder physics.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class Engine(StrEnum):
+    gridlabd = "gridlabd"
+    pandapower = "pandapower"
+
+
+@app.command("list")
+def list_bundled() -> None:
+    """Show the bundled scenarios, feeders and mechanisms."""
+    from gridbid.study.catalogue import catalogue
+
+    for title, entries in catalogue().items():
+        print(f"{title}:")
+        print_table([(f"  {name}", about) for name, about in entries.items()], numbers=False)
+
+
+@app.command()
+def run(
+    scenario: ScenarioName,
+    out: Annotated[Path | None, typer.Option(help="Default: a new folder under runs/.")] = None,
+    settings: Settings = None,
+    force: Force = False,
+) -> None:
+    """Run one scenario, and print its metrics."""
+    from gridbid.study.loader import load_plan
+
+    plan = load_plan(scenario, overrides(settings))
+
+    from gridbid.results.folder import read_summary
+    from gridbid.study.naming import new_folder
+    from gridbid.study.run import run_plan
+
+    out = out or new_folder(scenario)
+    with progress_bars() as bar:
+        run_plan(plan, out, force, bar(Path(scenario).stem))
+    _show({"value": read_summary(out)}, out)
+
+
+@app.command()
+def compare(
+    scenario: ScenarioName,
+    vary: Annotated[list[str], typer.Option(metavar="KEY=A,B", help="Values to try. Repeats.")],
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Runs at a time. Default: one for each core.")
+    ] = None,
+    out: Annotated[Path | None, typer.Option(help="Default: runs/SCENARIO-by-KEY.")] = None,
+    settings: Settings = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Repeat finished runs too.")] = False,
+) -> None:
+    """Run every combination of some values. Repeat the command to resume it."""
+    from gridbid.results.comparison import member_summary
+    from gridbid.study.compare import compare
+    from gridbid.study.naming import comparison_folder
+
+    varied = variations(vary)
+    out = out or comparison_folder(scenario, list(varied))
+    with progress_bars() as bar:
+        options: dict[str, Any] = {"jobs": jobs, "scheduler": scheduler, "force": force}
+        members = compare(scenario, varied, overrides(settings), out, progress=bar, **options)
+    _show({member.label: member_summary(out, member) for member in members}, out)
+
+
+def _show(summaries: dict[str, dict[str, Any]], out: Path) -> None:
+    columns = [summary["metrics"] for summary in summaries.values()]
+    names = dict.fromkeys(name for metrics in columns for name in metrics)
+    rows = [(name, *(number_text(metrics.get(name)) for metrics in columns)) for name in names]
+    print_table([("metric", *summaries), *rows])
+    for label, summary in summaries.items():
+        for note in summary["notes"]:
+            print(f"note: {f'{label}: ' * (len(summaries) > 1)}{note}", file=sys.stderr)
+    print(f"The report is {out / 'report.html'}", file=sys.stderr)
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Rebuild the report of a run or a comparison."""
+    from gridbid.report.pages import write_report
+
+    try:
+        print(write_report(folder))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be written: {error.strerror}.") from None
+
+
+@app.command()
+def powerflow(
+    feeder: Annotated[str, typer.Argument(help="A bundled name or a path.")],
+    engine: Annotated[Engine, typer.Option(case_sensitive=False)] = Engine.gridlabd,
+) -> None:
+    """Solve a feeder at its spot loads and tabled taps, and print its voltages as CSV."""
+    from gridbid.results.comparison import inert
+    from gridbid.study.powerflow import node_voltages
+
+    rows = node_voltages(feeder, engine.value)
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow(("node", "phase", "magnitude_pu", "angle_deg"))
+    writer.writerows(
+        (inert(node), phase, f"{pu:.6f}", f"{deg:.4f}") for node, phase, pu, deg in rows
+    )
+
+
+@app.command()
+def export(
+    scenario: ScenarioName,
+    out: Annotated[Path, typer.Option(help="The results of running it go to OUT/results.")],
+    settings: Settings = None,
+    host: Annotated[
+        list[str] | None,
+        typer.Option(help="Split across hosts. Repeats; the broker listens on the first."),
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Write model.glm, HELICS configs and a file for `helics run`."""
+    from gridbid.study.export import export
+    from gridbid.study.loader import load_plan
+
+    plan = load_plan(scenario, overrides(settings))
+    with progress_bars() as bar:
+        runners = export(plan, out, host or [], force, bar("baseline"))
+    print(*runners, sep="\n")
+
+
+@app.command()
+def federate(
+    name: Annotated[str, typer.Argument(help="physics, a party, transmission or broker.")],
+    scenario: Annotated[str, typer.Option(help="A bundled name or a YAML file.")] = "scenario.yaml",
+    out: Annotated[Path, typer.Option(help="Where the federate that records writes.")] = Path(
+        "results"
+    ),
+    broker: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Default: 127.0.0.1:23404.")
+    ] = None,
+    federates: Annotated[int, typer.Option(min=1, help="How many the broker waits for.")] = 3,
+    settings: Settings = None,
+    force: Force = False,
+    first_port: Annotated[int | None, typer.Option(hidden=True)] = None,
+    supervised: Annotated[bool, typer.Option(hidden=True)] = False,
+) -> None:
+    """Run one federate. The launcher and runner files start this."""
+    from gridbid.study.federate import Order, serve
+
+    order = Order(name, scenario, overrides(settings), out, broker, force, supervised)
+    serve(order, federates, first_port)

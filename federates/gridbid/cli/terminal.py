@@ -1,0 +1,58 @@
+"""Progress on stderr, and tables on stdout."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from gridbid.errors import RunError
+
+Progress = Callable[[int, int], None]
+
+
+@contextmanager
+def progress_bars() -> Iterator[Callable[[str], Progress]]:
+    """Gives a function that starts a named bar. Ctrl-C inside it counts as a failed run."""
+    try:
+        if sys.stderr.isatty():
+            from rich import progress
+            from rich.console import Console
+
+            name = progress.TextColumn("{task.description}", markup=False)
+            rest = (
+                progress.BarColumn(),
+                progress.MofNCompleteColumn(),
+                progress.TimeRemainingColumn(),
+            )
+            with progress.Progress(
+                name, *rest, console=Console(stderr=True), refresh_per_second=2
+            ) as bars:
+
+                def start(label: str) -> Progress:
+                    task = bars.add_task(label, total=None)
+                    return lambda done, total: bars.update(task, completed=done, total=total)
+
+                yield start
+        else:
+            yield _lines
+    except KeyboardInterrupt as interruption:
+        raise RunError(str(interruption) or "interrupted.") from None
+
+
+def _lines(label: str) -> Progress:
+    """For a log file: a line for each tenth."""
+    shown = 0
+
+    def show(done: int, total: int) -> None:
+        nonlocal shown
+        if (tenths := 10 * done // max(total, 1)) != shown:
+            shown = tenths
+            print(f"{label}: {done}/{total}", file=sys.stderr, flush=True)
+
+    return show
+
+
+def print_table(rows: Sequence[Sequence[str]], numbers: bool = True) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for first, *rest in rows:
+        cells = (c.rjust(w) if numbers else c for c, w in zip(rest, widths[1:], strict=True))
+        print("  ".join([first.ljust(widths[0]), *cells]).rstrip())

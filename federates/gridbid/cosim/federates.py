@@ -1,0 +1,188 @@
+"""The `helics` transport: the time loop of each kind of federate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import helics as h
+
+from gridbid.cosim.grid_messages import TRANSMISSION, Substation, Supply
+from gridbid.cosim.link import Input, Link
+from gridbid.cosim.nodes import Mail, PartyNode, PhysicsNode
+from gridbid.cosim.plan import Plan, Site
+from gridbid.cosim.schedule import GRID_REPLY, READINGS, ROUND_0, SUBSTATION, Schedule
+from gridbid.cosim.wiring import misspelt_subscriptions, wiring_problems
+from gridbid.errors import RunError
+from gridbid.markets.mechanism import Cleared
+from gridbid.messages import PHYSICS, Outcome
+from gridbid.results.record import Record
+
+
+@dataclass(frozen=True)
+class Seat:
+    """What a federate is given to do its job."""
+
+    plan: Plan
+    connect: Callable[[bool], Link]
+    """Takes whether mail may wake the federate."""
+    scratch: Path
+    write: Callable[[Record], None]
+    reached: Callable[[int], None]
+
+
+def run_federate(name: str, seat: Seat) -> None:
+    found = seat.plan.role(name)
+    if found is None:
+        _transmission(seat)
+    elif found[1] == PHYSICS:
+        _physics(seat, found[0])
+    else:
+        _party(seat, *found)
+
+
+def _join(seat: Seat, link: Link, site: Site | None) -> None:
+    plan, federation = seat.plan, seat.plan.scenario.federation
+    sites = [site] if site else plan.sites
+    expected = [one.federate(role) for one in sites for role in (PHYSICS, *one.parties)]
+    # An outside party may leave out what only feeds the mechanism's own columns.
+    optional = frozenset(
+        one.topic(channel)
+        for one in sites
+        for channel in one.channels
+        if one.federate(channel.sender) in federation.outside
+        if issubclass(channel.kind, Outcome) and not issubclass(channel.kind, Cleared)
+    )
+
+    def check(link: Link) -> list[str]:
+        problems = wiring_problems(link, optional)
+        if link.name == plan.recorder and federation.seats() and not problems:
+            return misspelt_subscriptions(link)
+        return problems
+
+    link.join([*expected, plan.recorder, *federation.guests], check)
+
+
+def _record_topic(site: Site) -> str:
+    return f"{site.federate(PHYSICS)}/record"
+
+
+def _physics(seat: Seat, site: Site) -> None:
+    scenario, schedule = seat.plan.scenario, Schedule(seat.plan.clock)
+    node = PhysicsNode(site, seat.scratch)
+    link = seat.connect(False)
+    for channel in (site.substation, *(c for c in site.channels if c.sender == PHYSICS)):
+        link.sends(channel, site.topic(channel))
+    for channel in node.inbound:
+        link.receives(channel, site.topic(channel))
+    price_topic, voltage_topic = scenario.federation.price_topic, scenario.federation.voltage_topic
+    write = seat.write
+    if scenario.transmission:
+        price_topic, voltage_topic = (
+            f"{site.topic(site.supply)}/{f.name}" for f in Supply.fields()
+        )
+        # The tables travel to the one federate that writes them, on whichever host it is.
+        records = link.publication(_record_topic(site), "bytes")
+        write = lambda record: h.helicsPublicationPublishBytes(records, record.to_bytes())  # noqa: E731
+    price = _Held(link.subscription(price_topic, "double", "$/kWh") if price_topic else None)
+    voltage = _Held(link.subscription(voltage_topic, "double") if voltage_topic else None)
+    _join(seat, link, site)
+
+    for period in range(schedule.clock.periods + 1):
+        seat.reached(period)
+        load = node.open()
+        link.wait_for(schedule.tick(period, SUBSTATION))
+        link.send(site.substation, load, period, 0)
+        link.wait_for(schedule.tick(period, READINGS))
+        for channel, reading in node.readings(price.latest(), voltage.latest()).items():
+            link.send(channel, reading, period, 0)
+        link.wait_for(schedule.tick(period, schedule.deadline))
+        if record := node.close({channel: message for channel, message, _ in link.receive(period)}):
+            write(record)
+        if period < schedule.clock.periods:
+            node.run_period()
+    node.shut()
+    link.leave()
+
+
+class _Held:
+    """An outside value, which holds until the next is sent."""
+
+    def __init__(self, source: Input | None) -> None:
+        self._source = source
+        self._value: float | None = None
+
+    def latest(self) -> float | None:
+        if self._source and self._source.updated():
+            self._value = float(self._source.read())
+        if self._source and self._value is None:
+            raise RunError(
+                f"nothing has come on {self._source.topic}. Publish its first value at time 0."
+            )
+        return self._value
+
+
+def _party(seat: Seat, site: Site, name: str) -> None:
+    schedule = Schedule(seat.plan.clock)
+    node = PartyNode(site, name)
+    link = seat.connect(True)
+    for channel in node.outbound:
+        link.sends(channel, site.topic(channel))
+    for channel in node.inbound:
+        link.receives(channel, site.topic(channel))
+    _join(seat, link, site)
+
+    held: Mail = {}
+    for period in range(schedule.clock.periods + 1):
+        round_0, next_cycle = schedule.tick(period, ROUND_0), schedule.tick(period + 1, ROUND_0)
+        while link.wait_for(round_0) < round_0:
+            held |= {channel: message for channel, message, _ in link.receive(period)}
+        seat.reached(period)
+        again = True
+        while link.now < next_cycle:
+            mail, held = held, {}
+            # An outside federate may have no output delay. Its message then waits a round, so
+            # that it does not matter who was granted this tick first.
+            for channel, message, sent_in in link.receive(period):
+                early = channel.sender != PHYSICS and sent_in == link.now - round_0
+                (held if early else mail)[channel] = message
+            if mail or again:
+                turn = node.call(period, link.now - round_0, mail)
+                for channel, message in turn.outbox.items():
+                    link.send(channel, message, period, turn.round)
+                again = turn.wants_next_round
+            last = period == schedule.clock.periods
+            soon = link.now + 1 if again or held else None
+            link.wait_for(
+                soon or (schedule.tick(period, schedule.deadline) if last else next_cycle)
+            )
+            if last and link.now >= schedule.tick(period, schedule.deadline):
+                break
+    link.leave()
+
+
+def _transmission(seat: Seat) -> None:
+    from gridbid.cosim.transmission import TransmissionNode
+
+    sites, schedule = seat.plan.sites, Schedule(seat.plan.clock)
+    node = TransmissionNode(seat.plan.scenario, [site.name for site in sites])
+    link = seat.connect(False)
+    for site in sites:
+        link.receives(site.substation, site.topic(site.substation))
+        link.sends(site.supply, site.topic(site.supply))
+    records = [link.subscription(_record_topic(site), "bytes") for site in sites]
+    _join(seat, link, None)
+
+    for period in range(schedule.clock.periods + 2):
+        link.wait_for(schedule.tick(period, GRID_REPLY))
+        if period <= schedule.clock.periods:
+            seat.reached(period)
+            loads = [load for _, load, _ in link.receive(period) if isinstance(load, Substation)]
+            if len(loads) < len(sites):
+                raise RunError(f"a feeder has left the federation before '{TRANSMISSION}'.")
+            for site, supply in zip(sites, node.reply(period, loads), strict=True):
+                link.send(site.supply, supply, period, 0)
+        if period - 2 >= schedule.clock.warmup_periods:
+            if not all(one.updated() for one in records):
+                raise RunError("a feeder has left the federation without its last results.")
+            seat.write(node.record([Record.from_bytes(one.read()) for one in records]))
+    link.leave()

@@ -1,0 +1,166 @@
+"""Starting a run's processes, watching them, and leaving none behind."""
+
+import json
+import os
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from gridbid.cosim.child import PEER_FAILED
+from gridbid.errors import RunError
+
+BROKER = "broker"
+_POLL_S = 0.25
+_FROZEN_S = 4.0
+_GRACE_S = 1.0
+"""How long to wait for a failure's cause, once one of its effects has been seen."""
+
+
+class FederateError(RunError):
+    def __init__(self, cause: str, federate: str) -> None:
+        super().__init__(cause)
+        self.federate = federate
+
+
+@dataclass
+class _Process:
+    name: str
+    popen: "subprocess.Popen[bytes]"
+    error: str = ""
+    ended: bool = False
+    frozen_since: float | None = None
+
+
+def command(*arguments: str) -> list[str]:
+    """This Python's gridbid, whatever is on PATH or in the working directory."""
+    return [sys.executable, "-P", "-m", "gridbid", *arguments]
+
+
+def environment() -> dict[str, str]:
+    """Children import what this process can. Threaded BLAS would only fight over the cores."""
+    paths = [*(str(Path(path).absolute()) for path in sys.path), str(Path(__file__).parents[2])]
+    threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    return {**threads, **os.environ, "PYTHONPATH": os.pathsep.join(dict.fromkeys(paths))}
+
+
+def supervise(
+    commands: Mapping[str, Sequence[str]],
+    logs: Path,
+    on_news: Callable[[dict[str, Any]], None],
+    when: Callable[[], str],
+) -> None:
+    """Returns when all have ended well. `when` gives the simulated time, for a message.
+
+    `on_news` is also called with nothing, a few times a second, so that it can end the run.
+    """
+    events: queue.SimpleQueue[tuple[_Process, dict[str, Any] | None]] = queue.SimpleQueue()
+    processes: list[_Process] = []
+    try:
+        for name, arguments in commands.items():
+            with (logs / f"{name}.log").open("wb") as log:
+                # In a session of its own, a child does not get the terminal's Ctrl-C.
+                popen = subprocess.Popen(
+                    arguments,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=log,
+                    env=environment(),
+                    start_new_session=True,
+                )
+            processes.append(_Process(name, popen))
+            threading.Thread(target=_listen, args=(processes[-1], events), daemon=True).start()
+        _watch(processes, events, on_news, when)
+    except OSError as error:
+        raise RunError(f"cannot start the federates: {error}.") from None
+    finally:
+        for process in processes:
+            _kill(process.popen)
+        for process in processes:
+            process.popen.wait()
+            if process.popen.stdin:
+                process.popen.stdin.close()
+
+
+def _kill(popen: "subprocess.Popen[bytes]") -> None:
+    if popen.returncode is None:
+        with suppress(ProcessLookupError, PermissionError):
+            # The group also holds whatever a GLM or a mechanism has started.
+            os.killpg(popen.pid, signal.SIGKILL) if os.name == "posix" else popen.kill()
+
+
+def _listen(process: _Process, events: "queue.SimpleQueue[Any]") -> None:
+    assert process.popen.stdout
+    with process.popen.stdout as lines:
+        for line in lines:
+            with suppress(ValueError):
+                if isinstance(news := json.loads(line), dict):
+                    events.put((process, news))
+    process.popen.wait()
+    events.put((process, None))
+
+
+def _watch(
+    processes: list[_Process],
+    events: "queue.SimpleQueue[tuple[_Process, dict[str, Any] | None]]",
+    on_news: Callable[[dict[str, Any]], None],
+    when: Callable[[], str],
+) -> None:
+    troubled: list[_Process] = []
+    verdict_at = next_look = 0.0
+    while troubled or not all(p.ended for p in processes if p.name != BROKER):
+        with suppress(queue.Empty):
+            process, news = events.get(timeout=_POLL_S)
+            if news is None:
+                process.ended = True
+            elif "error" in news:
+                process.error = news["error"]
+            else:
+                on_news(news)
+            failed = process.error or (process.ended and process.popen.returncode)
+            if failed and process not in troubled:
+                troubled.append(process)
+                verdict_at = verdict_at or time.monotonic() + _GRACE_S
+        now = time.monotonic()
+        if troubled and (now > verdict_at or all(p.ended for p in processes)):
+            raise _verdict(troubled, when())
+        if now > next_look:
+            next_look = now + _POLL_S
+            _look_for_frozen(processes, now, when)
+            on_news({})
+
+
+def _verdict(troubled: list[_Process], when: str) -> FederateError:
+    def rank(process: _Process) -> int:
+        return 2 if process.popen.returncode == PEER_FAILED else 1 if process.error else 0
+
+    culprit = min(troubled, key=rank)
+    code = culprit.popen.returncode or 0
+    how = f"signal {-code}" if code < 0 else f"exit code {code}"
+    cause = culprit.error or f"{_title(culprit.name)} stopped{when} ({how})."
+    return FederateError(cause, culprit.name)
+
+
+def _look_for_frozen(processes: list[_Process], now: float, when: Callable[[], str]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            if process.ended or psutil.Process(process.popen.pid).status() != psutil.STATUS_STOPPED:
+                process.frozen_since = None
+            elif now - (since := process.frozen_since or now) > _FROZEN_S:
+                cause = f"{_title(process.name)} froze{when()}: its process was suspended."
+                raise FederateError(cause, process.name)
+            else:
+                process.frozen_since = since
+
+
+def _title(name: str) -> str:
+    return "the broker" if name == BROKER else f"federate '{name}'"

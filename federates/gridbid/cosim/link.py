@@ -1,0 +1,264 @@
+"""One federate's connection to HELICS: typed topics, time in ticks, and no wait without an end."""
+
+import contextlib
+import json
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import helics as h
+import numpy as np
+from helics import _build
+
+from gridbid.cosim import topics
+from gridbid.cosim.schedule import TICKS_PER_S
+from gridbid.errors import RunError
+from gridbid.inputs.federation_settings import FederationSettings
+from gridbid.messages import Channel, Message
+
+TAG = topics.TAG.name
+_ffi, _lib = _build.ffi, _build.lib
+
+
+class PeerError(RunError):
+    """The federation ended for a cause outside this federate."""
+
+    elsewhere = True
+
+
+@dataclass(frozen=True)
+class Input:
+    topic: str
+    type: str
+    unit: str
+    handle: Any
+
+    def updated(self) -> bool:
+        return bool(_lib.helicsInputIsUpdated(self.handle.handle))
+
+    def read(self) -> Any:
+        if self.type == "double":
+            return h.helicsInputGetDouble(self.handle)
+        if self.type == "complex":
+            return h.helicsInputGetComplex(self.handle)
+        # The bindings' own readers build their result in Python, one element at a time.
+        raw, size = self.handle.handle, _ffi.new("int[1]")
+        if self.type == "bytes":
+            data = np.empty(_lib.helicsInputGetByteCount(raw), np.uint8)
+            _lib.helicsInputGetBytes(raw, _ffi.from_buffer(data), len(data), size, _ffi.NULL)
+            return data[: size[0]].tobytes()
+        values = np.empty(_lib.helicsInputGetVectorSize(raw) + 1)
+        buffer = _ffi.from_buffer("double[]", values)
+        _lib.helicsInputGetVector(raw, buffer, len(values), size, _ffi.NULL)
+        return values[: size[0]]
+
+
+class Link:
+    """Register topics, `join`, then alternate `wait_for` with `receive` and `send`."""
+
+    def __init__(
+        self,
+        name: str,
+        broker: str,
+        settings: FederationSettings,
+        give_up: Callable[[RunError], None],
+        interruptible: bool = False,
+    ) -> None:
+        """`give_up` ends the process. It is called from another thread if a wait times out."""
+        self.name, self.now = name, 0
+        self.inputs: list[Input] = []
+        self._settings, self._give_up = settings, give_up
+        self._outbound: dict[Channel, dict[str, Any]] = {}
+        self._inbound: dict[Channel, dict[str, Input]] = {}
+        self._waiting: tuple[float, Callable[[], str]] | None = None
+        self._federate: Any = None
+        threading.Thread(target=self._watch, daemon=True).start()
+        config = topics.timing(name, broker, interruptible)
+        own_host = _own_address(broker, settings)
+        config["core_init_string"] += f" --local_interface=tcp://{own_host} --querytimeout=3s"
+        with self._within(
+            settings.join_timeout, lambda: f"the broker at {broker} does not answer."
+        ):
+            self._federate = h.helicsCreateValueFederateFromConfig(json.dumps(config))
+
+    def publication(self, topic: str, kind: str, unit: str = "") -> Any:
+        return h.helicsFederateRegisterGlobalTypePublication(self._federate, topic, kind, unit)
+
+    def subscription(self, topic: str, kind: str, unit: str = "") -> Input:
+        handle = h.helicsFederateRegisterSubscription(self._federate, topic, unit)
+        self.inputs.append(Input(topic, kind, unit, handle))
+        return self.inputs[-1]
+
+    def sends(self, channel: Channel, topic: str) -> None:
+        self._outbound[channel] = {
+            name: self.publication(f"{topic}/{name}", kind, unit)
+            for name, kind, unit, _ in topics.fields_of(channel)
+        }
+
+    def receives(self, channel: Channel, topic: str) -> None:
+        self._inbound[channel] = {
+            name: self.subscription(f"{topic}/{name}", kind, unit)
+            for name, kind, unit, _ in topics.fields_of(channel)
+        }
+
+    def join(self, expected: Sequence[str], check: Callable[["Link"], list[str]]) -> None:
+        """Wait for the others, and `check` the wiring before time starts."""
+        limit_s = self._settings.join_timeout
+
+        def absent() -> str:
+            joined = self.query("federates") or []
+            missing = [repr(name) for name in expected if name not in joined]
+            who = " and ".join(missing) + " did not join" if missing else "not all were ready"
+            return (
+                f"{who} within {limit_s} s (federation.join_timeout). "
+                f"Joined: {', '.join(joined) or 'unknown'}."
+            )
+
+        with self._within(limit_s, absent):
+            h.helicsFederateEnterInitializingMode(self._federate)
+            problems = check(self)
+        if problems:
+            raise RunError(" ".join(problems))
+        with self._within(self._settings.timeout, self._stalled):
+            h.helicsFederateEnterExecutingMode(self._federate)
+
+    def wait_for(self, tick: int) -> int:
+        """An interruptible federate is woken sooner by mail."""
+        if tick > self.now:
+            with self._within(self._settings.timeout, self._stalled):
+                granted_s = h.helicsFederateRequestTime(self._federate, tick / TICKS_PER_S)
+            if granted_s > tick / TICKS_PER_S + 1:
+                raise PeerError("the federation was ended from outside.")
+            self.now = round(granted_s * TICKS_PER_S)
+        return self.now
+
+    def send(self, channel: Channel, message: Message, period: int, round: int) -> None:
+        values = {**vars(message), TAG: np.array([period, round], dtype=np.float64)}
+        for name, publication in self._outbound[channel].items():
+            raw, value = publication.handle, values[name]
+            if isinstance(value, np.ndarray):
+                buffer = _ffi.from_buffer("double[]", value)
+                _lib.helicsPublicationPublishVector(raw, buffer, len(value), _ffi.NULL)
+            elif isinstance(value, complex):
+                _lib.helicsPublicationPublishComplex(raw, value.real, value.imag, _ffi.NULL)
+            else:
+                _lib.helicsPublicationPublishDouble(raw, value, _ffi.NULL)
+
+    def receive(self, period: int) -> Iterator[tuple[Channel, Message, float]]:
+        """Each message that has arrived, and the round of its tag; 0 if it has none."""
+        for channel, inputs in self._inbound.items():
+            fresh = {name: one for name, one in inputs.items() if one.updated()}
+            if not fresh:
+                continue
+            if missing := [one.topic for n, one in inputs.items() if n not in fresh and n != TAG]:
+                raise RunError(
+                    f"'{channel.sender}' sent {next(iter(fresh.values())).topic} without "
+                    f"{missing[0]}. Publish every field of a message at the same time."
+                )
+            values = {name: one.read() for name, one in fresh.items()}
+            if TAG in values and (len(values[TAG]) != 2 or values[TAG][0] != period):
+                raise RunError(
+                    f"'{channel.sender}' sent {inputs[TAG].topic} = {values[TAG].tolist()} "
+                    f"in the cycle of period {period}. It is out of step."
+                )
+            yield channel, channel.checked(values), values[TAG][1] if TAG in values else 0
+
+    def query(self, what: str, target: str = "root") -> Any:
+        """None if there is no answer."""
+        query = h.helicsCreateQuery(target, what)
+        try:
+            answer = h.helicsQueryExecute(query, self._federate)
+        except h.HelicsException:
+            return None
+        finally:
+            h.helicsQueryFree(query)
+        return None if isinstance(answer, dict) and "error" in answer else answer
+
+    def leave(self) -> None:
+        with self._within(self._settings.timeout, self._stalled):
+            h.helicsFederateDisconnect(self._federate)
+
+    def abort(self, cause: str) -> None:
+        """Tell the whole federation why it ends. With the broker gone, that would block."""
+        self._waiting = None
+
+        def announce() -> None:
+            with contextlib.suppress(h.HelicsException):
+                h.helicsFederateGlobalError(self._federate, 1, cause)
+                h.helicsFederateDisconnect(self._federate)
+
+        if self._federate is not None:
+            _briefly(announce)
+
+    def _stalled(self) -> str:
+        limit = f"for {self._settings.timeout} s (federation.timeout)"
+        times = self.query("global_time")
+        if times is None:
+            return f"the broker or a peer's host has not answered {limit}."
+        granted = {
+            federate["attributes"]["name"]: federate.get("granted_time")
+            for core in times.get("cores", [])
+            for federate in core.get("federates", [])
+        }
+        busy = [repr(name) for name in granted if name != self.name and self._is_busy(name)]
+        return f"{' and '.join(busy) or 'a peer'} has stalled {limit}."
+
+    def _is_busy(self, name: str) -> bool:
+        """Whether a federate holds a time and has not asked for the next."""
+        state = self.query("current_time", name)
+        return state is None or state.get("granted_time") == state.get("requested_time")
+
+    @contextlib.contextmanager
+    def _within(self, limit_s: float, explain: Callable[[], str]) -> Iterator[None]:
+        self._waiting = time.monotonic() + limit_s, explain
+        try:
+            yield
+        except h.HelicsException as error:
+            raise PeerError(_plain(str(error))) from None
+        finally:
+            self._waiting = None
+
+    def _watch(self) -> None:
+        while True:
+            time.sleep(0.25)
+            waiting = self._waiting
+            if waiting and time.monotonic() > waiting[0]:
+                silence = "a peer or the broker has stopped answering."
+                self._give_up(RunError(_briefly(waiting[1], 8.0) or silence))
+
+
+def _own_address(broker: str, settings: FederationSettings) -> str:
+    """Wait until the broker listens. Returns the address by which it can reach this host."""
+    host, port = broker.rsplit(":", 1)
+    give_up_at = time.monotonic() + settings.join_timeout
+    while True:
+        try:
+            with socket.create_connection((host, int(port)), timeout=2) as probe:
+                return str(probe.getsockname()[0])
+        except OSError as error:
+            if time.monotonic() > give_up_at:
+                raise RunError(
+                    f"there is no broker at {broker} after {settings.join_timeout} s "
+                    f"(federation.join_timeout): {error.strerror or error}. Start one, or correct "
+                    "the address."
+                ) from None
+            time.sleep(0.05)
+
+
+def _briefly(work: Callable[[], Any], limit_s: float = 2.0) -> Any:
+    """What `work` returns, or None if it takes longer."""
+    results: list[Any] = []
+    thread = threading.Thread(target=lambda: results.append(work()), daemon=True)
+    thread.start()
+    thread.join(limit_s)
+    return results[0] if results else None
+
+
+def _plain(helics_error: str) -> str:
+    text = helics_error.split("] ", 1)[-1].strip()
+    if "lost com" in text or "lost conn" in text:
+        return f"a peer or the broker has died, or the link to it is cut (HELICS: {text})."
+    return text

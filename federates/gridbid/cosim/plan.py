@@ -1,0 +1,155 @@
+"""A scenario as federates, and the channels between them."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from gridbid.cosim.grid_messages import TRANSMISSION, Substation, Supply
+from gridbid.errors import InputError
+from gridbid.inputs.scenario import Scenario
+from gridbid.markets.mechanism import Cleared, Mechanism, PeriodStart
+from gridbid.markets.registry import mechanism_class
+from gridbid.messages import PHYSICS, Channel, Command, Outcome, Reading
+from gridbid.physics.case import Case
+
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
+_RESERVED = ("broker", "root", "federation", "core", TRANSMISSION)
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """One feeder with its market. Among several, its name goes before each federate's."""
+
+    name: str
+    case: Case
+
+    @cached_property
+    def mechanism(self) -> Mechanism[Any]:
+        return mechanism_class(self.case.scenario.market.mechanism)(self.case)
+
+    @cached_property
+    def _declared(self) -> list[Channel]:
+        return self.mechanism.channels()
+
+    @cached_property
+    def parties(self) -> tuple[str, ...]:
+        ends = (end for channel in self._declared for end in (channel.sender, *channel.receivers))
+        return tuple(end for end in dict.fromkeys(ends) if end != PHYSICS)
+
+    @cached_property
+    def channels(self) -> list[Channel]:
+        """Mail is delivered, and commands are applied, in this order."""
+        return [Channel(PHYSICS, PeriodStart, self.parties), *self._declared]
+
+    @cached_property
+    def substation(self) -> Channel:
+        return Channel(PHYSICS, Substation, (TRANSMISSION,))
+
+    @cached_property
+    def supply(self) -> Channel:
+        return Channel(TRANSMISSION, Supply, (PHYSICS,))
+
+    def federate(self, role: str) -> str:
+        return f"{self.name}_{role}" if self.name and role != TRANSMISSION else role
+
+    def topic(self, channel: Channel) -> str:
+        """What the names of a channel's HELICS topics start with."""
+        if channel.sender == TRANSMISSION:
+            return f"{TRANSMISSION}/{self.name}"
+        return f"{self.federate(channel.sender)}/{channel.topic}"
+
+    def problems(self) -> list[str]:
+        scenario = self.case.scenario
+        name = scenario.market.mechanism
+        try:
+            found = [*self.mechanism.check()]
+            self.case.services  # noqa: B018 - siting the houses can fail
+            if not found:
+                found += [f"market.mechanism {name}: {fault}." for fault in self._wiring_faults()]
+        except InputError as error:
+            return list(error.problems)
+        return found + [
+            f"faults.{key} is not modelled by {name}. Set it to 0."
+            for key in scenario.faults.active()
+            if key not in self.mechanism.faults
+        ]
+
+    def _wiring_faults(self) -> list[str]:
+        faults = [
+            f"{name!r} cannot name a party or a label; use letters, digits and underscores"
+            for name in (*self.parties, *(c.label for c in self.channels if c.label))
+            if not _NAME.fullmatch(name) or name in _RESERVED
+        ]
+        counts = Counter(channel.key for channel in self.channels)
+        faults += [f"two channels are {key}; label them" for key, n in counts.items() if n > 1]
+        for channel in self.channels:
+            if issubclass(channel.kind, Reading) != (channel.sender == PHYSICS):
+                faults.append(f"{channel.key}: readings, and nothing else, come from the physics")
+            if PHYSICS in channel.receivers and not issubclass(channel.kind, Command | Outcome):
+                faults.append(f"{channel.key}: the physics takes only commands and outcomes")
+        if self.parties and sum(issubclass(c.kind, Cleared) for c in self.channels) != 1:
+            faults.append("exactly one channel must carry `Cleared` to the physics")
+        return faults
+
+
+class Plan:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.clock = scenario, scenario.clock()
+        self.sites = [
+            Site(f"feeder{number}" if scenario.transmission else "", Case(feeder))
+            for number, feeder in enumerate(scenario.feeders(), start=1)
+        ]
+        if scenario.transmission and scenario.prices is None:
+            from gridbid.cosim.transmission import expected_prices
+
+            prices = expected_prices(scenario)
+            for site in self.sites:
+                site.case.prices = prices
+
+    @property
+    def recorder(self) -> str:
+        """The one federate that writes the tables."""
+        return TRANSMISSION if self.scenario.transmission else PHYSICS
+
+    def roles(self) -> dict[str, tuple[Site, str]]:
+        """Each feeder's federates by name, with outside parties."""
+        return {
+            site.federate(role): (site, role)
+            for site in self.sites
+            for role in (PHYSICS, *site.parties)
+        }
+
+    def role(self, name: str) -> tuple[Site, str] | None:
+        """As `roles`, without building the markets of the other feeders."""
+        for site in self.sites:
+            role = name.removeprefix(site.federate(""))
+            if site.federate(role) == name and role in (PHYSICS, *site.parties):
+                return site, role
+        return None
+
+    def federates(self) -> list[str]:
+        """Those that gridbid plays itself."""
+        names = [name for name in self.roles() if name not in self.scenario.federation.outside]
+        return [TRANSMISSION, *names] if self.scenario.transmission else names
+
+    def problems(self) -> list[str]:
+        found = [problem for site in self.sites for problem in site.problems()]
+        if found:
+            return found
+        roles, federation = self.roles(), self.scenario.federation
+        parties = [name for name, (_, role) in roles.items() if role != PHYSICS]
+        for name in federation.outside:
+            if name not in parties:
+                known = f"The parties are {', '.join(parties)}" if parties else "There are none"
+                found.append(f"federation.outside names {name!r}, which is no party. {known}.")
+        for name, count in Counter([*self.federates(), *federation.awaited]).items():
+            if count > 1:
+                found.append(f"federation.guests: two federates are named {name!r}. Rename one.")
+        if self.scenario.transmission and self.sites[0].mechanism.baseline() is not None:
+            found.append(
+                "transmission cannot be set with a market that needs a run of its own first. "
+                "Give the market its target as a series."
+            )
+        return found

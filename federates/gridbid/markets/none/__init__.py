@@ -1,0 +1,1 @@
+"""No market: every thermostat keeps its ideal setpoint."""

@@ -1,0 +1,17 @@
+"""Choosing the engine. Each is imported only where it runs."""
+
+from pathlib import Path
+
+from gridbid.physics.case import Case
+from gridbid.physics.plant import Plant
+
+
+def open_plant(case: Case, folder: Path) -> Plant:
+    """`folder` is scratch space for the engine's files."""
+    if case.scenario.physics.engine == "gridlabd":
+        from gridbid.physics.gridlabd.plant import GridlabdPlant
+
+        return GridlabdPlant(case, folder)
+    from gridbid.physics.pandapower.plant import PandapowerPlant
+
+    return PandapowerPlant(case)

@@ -1,0 +1,144 @@
+"""What goes into a run's folder before its tables, and after them."""
+
+import hashlib
+import math
+import platform
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gridbid.cosim.plan import Plan, Site
+from gridbid.errors import InputError, RunError
+from gridbid.inputs.scenario import Scenario
+from gridbid.inputs.settings import Section, portable
+from gridbid.results import folder as run_folder
+from gridbid.study.loader import scenario_text
+
+if TYPE_CHECKING:
+    from gridbid.results.result import Result
+
+
+def begin(plan: Plan, out: Path, force: bool) -> None:
+    """Until the run ends its status is `interrupted`, which is true if nothing gets to say more."""
+    scenario, clock = plan.scenario, plan.clock
+    run_folder.claim(out, force)
+    summary = {
+        "format": run_folder.FORMAT,
+        "status": "interrupted",
+        "description": scenario.description,
+        "mechanism": scenario.market.mechanism,
+        "engine": scenario.physics.engine,
+        "timezone": scenario.timezone,
+        "period_s": clock.period_s,
+        "periods_planned": clock.periods - clock.warmup_periods,
+        "metrics": {},
+        "notes": [],
+        "versions": versions("gridbid", scenario.physics.engine, "helics", "numpy"),
+        "inputs": input_digests(scenario),
+        "timings": {},
+    }
+    try:
+        run_folder.write_json(out / run_folder.SUMMARY, summary)
+        (out / run_folder.SCENARIO).write_text(scenario_text(scenario), encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written: {error.strerror}.") from None
+
+
+def input_digests(scenario: Scenario) -> dict[str, str]:
+    """The SHA-256 of each file that the scenario names, by its name."""
+    places = [*_files(scenario), *(Path(feeder.feeder) for feeder in scenario.feeders())]
+    places.append(Path(scenario.market.mechanism.rpartition(":")[0]))
+    digests = {}
+    for place in filter(Path.is_absolute, places):
+        for path in sorted(place.glob("*.[cC][sS][vV]")) if place.is_dir() else [place]:
+            with path.open("rb") as file:
+                digests[portable(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+    return digests
+
+
+def _files(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Section | tuple | list):
+        for part in vars(value).values() if isinstance(value, Section) else value:
+            yield from _files(part)
+
+
+def versions(*packages: str) -> dict[str, str]:
+    found = {"python": platform.python_version()}
+    for package in packages:
+        with suppress(PackageNotFoundError):
+            found[package] = version(package)
+    return found
+
+
+def conclude(
+    plan: Plan, out: Path, status: str, cause: str, started: float, cpu_s: dict[str, float]
+) -> None:
+    """Seal the tables, then add the summary and the report. Only a complete run has metrics."""
+    from gridbid.report.pages import write_report
+    from gridbid.results.recorder import seal
+    from gridbid.results.result import Result
+    from gridbid.results.stored_figures import save_figures
+    from gridbid.study.figures import run_figures
+
+    simulated = time.monotonic()
+    seal(out)
+    result = Result(out)
+    summary = result.summary
+    summary |= {"status": status, "periods": len(result.periods), "tables": result.tables}
+    figures, feeder_map = run_figures(plan, result)
+    failure = None
+    if status == "complete":
+        try:
+            summary["metrics"], summary["notes"] = _assess(plan, result)
+            first = plan.sites[0]
+            figures += first.mechanism.figures(_view(result, first))
+        except Exception as error:  # a user's mechanism can raise anything
+            failure = error
+            cause = f"the mechanism could not assess the run: {type(error).__name__}: {error}"
+            summary |= {"status": "failed", "metrics": {}}
+    if cause:
+        summary["error"] = cause
+    summary["timings"] = {"simulation_s": simulated - started, "cpu_s": cpu_s}
+    try:
+        run_folder.write_json(out / run_folder.SUMMARY, summary)
+        save_figures(out, figures, feeder_map)
+        write_report(out)
+    except OSError as error:
+        if status == "complete":
+            raise RunError(f"cannot write to {out}: {error.strerror}.") from None
+    if failure:
+        raise RunError(f"{cause}. The tables are saved in {out}.") from failure
+
+
+def _view(result: "Result", site: Site) -> "Result":
+    from gridbid.results.result import Result
+
+    return Result(result.folder, site.name) if site.name else result
+
+
+def _assess(plan: Plan, result: "Result") -> tuple[dict[str, Any], list[str]]:
+    from gridbid.results.metrics import shared_metrics
+
+    period_h = plan.clock.period_h
+    metrics, notes = shared_metrics(result.periods, period_h), []
+    for site in plan.sites:
+        view = _view(result, site)
+        own = shared_metrics(view.periods, period_h) | site.mechanism.metrics(view)
+        metrics |= {site.federate(name): float(value) for name, value in own.items()}
+        notes += [f"{site.name}: {n}" if site.name else n for n in site.mechanism.notes(view)]
+        empty = view.periods.isna().sum().drop(["capacity_kw"])
+        gaps = [name for name, n in empty.items() if n and (site.parties or name != "cleared_kw")]
+        if gaps:
+            notes.append(f"No party reported {', '.join(map(str, gaps))} for some periods.")
+    if plan.scenario.transmission and "energy_over_limit_kwh" in metrics:
+        # Room on one feeder does not relieve another.
+        for name in ("energy_over_limit_kwh", "periods_over_limit"):
+            metrics[name] = sum(metrics[site.federate(name)] for site in plan.sites)
+    if undefined := [name for name, value in metrics.items() if not math.isfinite(value)]:
+        notes.append(f"Not defined for this run: {', '.join(undefined)}.")
+    return {name: value for name, value in metrics.items() if name not in undefined}, notes

@@ -1,0 +1,117 @@
+"""One run, from a checked plan to a finished folder."""
+
+import importlib
+import shutil
+import threading
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from gridbid.cosim import launcher
+from gridbid.cosim.plan import Plan
+from gridbid.cosim.ports import reserved_ports
+from gridbid.errors import InputError, RunError
+from gridbid.inputs.federation_settings import DEFAULT_PORT
+from gridbid.results.folder import BASELINE, LOGS, SCENARIO
+from gridbid.study.baseline import attach_baseline, baseline_overrides
+from gridbid.study.conclusion import begin, conclude
+from gridbid.study.federate import DIRECT
+from gridbid.study.loader import load_plan
+
+Progress = Callable[[int, int], None]
+"""Told often how many periods are done, and of how many. It may raise KeyboardInterrupt."""
+
+
+def run_plan(plan: Plan, out: Path, force: bool = False, progress: Progress | None = None) -> None:
+    """Raises RunError if the run fails, and KeyboardInterrupt if it is interrupted."""
+    started, watcher = time.monotonic(), _Watcher(plan, progress)
+    begin(plan, out, force)
+    try:
+        run_baseline(plan, out, progress)
+        with ExitStack() as stack:
+            stack.callback(watcher.tidy)
+            launcher.supervise(_commands(plan, out, stack), out / LOGS, watcher.hear, watcher.when)
+    except (RunError, InputError, KeyboardInterrupt) as error:
+        interrupted = isinstance(error, KeyboardInterrupt)
+        cause = f"interrupted{watcher.when()}." if interrupted else str(error)
+        if watcher.imports.ident:
+            watcher.imports.join()
+        with suppress(OSError):
+            conclude(plan, out, "interrupted" if interrupted else "failed", cause, started, {})
+        log = f"; see {out / LOGS / error.federate}.log" if hasattr(error, "federate") else ""
+        message = f"{cause} {_saved(out)} saved in {out}{log}."
+        raise (KeyboardInterrupt if interrupted else RunError)(message) from None
+    watcher.imports.join()
+    conclude(plan, out, "complete", "", started, watcher.cpu_s)
+
+
+def run_baseline(plan: Plan, folder: Path, progress: Progress | None) -> None:
+    """If the market needs one. `folder` holds the resolved scenario."""
+    if overrides := baseline_overrides(plan):
+        run_plan(load_plan(folder / SCENARIO, overrides), folder / BASELINE, True, progress)
+        attach_baseline(plan, folder)
+
+
+def _saved(out: Path) -> str:
+    from gridbid.results.recorder import finished_lines
+
+    count = max(len(finished_lines(out)) - 1, 0)
+    return "1 period is" if count == 1 else f"{count} periods are"
+
+
+def _commands(plan: Plan, out: Path, stack: ExitStack) -> dict[str, list[str]]:
+    out, federation = out.absolute(), plan.scenario.federation
+    common = [f"--scenario={out / SCENARIO}", f"--out={out}", "--supervised"]
+    if plan.scenario.transport == "direct":
+        return {DIRECT: launcher.command("federate", DIRECT, *common)}
+    commands, names, broker = {}, plan.federates(), federation.broker
+    if broker is None:
+        count = len(names) + len(federation.awaited)
+        port = stack.enter_context(reserved_ports(count))
+        broker = federation.listen or f"127.0.0.1:{DEFAULT_PORT if federation.awaited else port}"
+        options = [f"--broker={broker}", f"--federates={count}", f"--first-port={port + 4}"]
+        commands[launcher.BROKER] = launcher.command("federate", "broker", *options, "--supervised")
+    for name in names:
+        commands[name] = launcher.command("federate", name, f"--broker={broker}", *common)
+    return commands
+
+
+class _Watcher:
+    """Hears what the federates report."""
+
+    def __init__(self, plan: Plan, progress: Progress | None) -> None:
+        self._clock, self._progress = plan.clock, progress
+        self._period: int | None = None
+        self._scratch: list[str] = []
+        self.cpu_s: dict[str, float] = {}
+        # While the federates work, this process is idle and can load what the report needs.
+        self.imports = threading.Thread(target=_import_report, daemon=True)
+
+    def hear(self, news: dict[str, Any]) -> None:
+        if "period" in news:
+            if self._period is None:
+                self.imports.start()
+            self._period = news["period"]
+        elif "scratch" in news:
+            self._scratch.append(news["scratch"])
+        elif "cpu_s" in news:
+            self.cpu_s[news["federate"]] = news["cpu_s"]
+        if self._progress:
+            self._progress(self._period or 0, self._clock.periods)
+
+    def when(self) -> str:
+        if self._period is None:
+            return ""
+        return f" at {self._clock.label(self._period * self._clock.period_s)}"
+
+    def tidy(self) -> None:
+        """A federate that was killed could not remove its own files."""
+        for folder in self._scratch:
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _import_report() -> None:
+    for module in ("gridbid.results.result", "gridbid.report.pages"):
+        importlib.import_module(module)
