@@ -132,7 +132,7 @@ class Assessment:
             )
         if priced and (unsafe := ~unsettled & (periods["planned_safe"].to_numpy() == 0)).any():
             yield (
-                f"The plan could not keep the network's limits and margins in {self._span(unsafe)}. "
+                f"The plan could not keep the limits and their margins in {self._span(unsafe)}. "
                 "Comfort and charging come first, and the limits yield at "
                 "market.congestion_cap_per_kwh; see the column planned_safe."
             )

@@ -38,7 +38,8 @@ def safe_setpoints_c(
     def reach_c(flow_kw: FloatArray) -> FloatArray:
         c_per_s = flow_kw / houses.air_kwh_per_c / HOUR_S
         past_c = np.maximum(c_per_s * clock.step_s, c_per_s * locked_s - houses.deadband_c)
-        return houses.deadband_c / 2 + past_c + reserve_c
+        reach_c: FloatArray = houses.deadband_c / 2 + past_c + reserve_c
+        return reach_c
 
     running_c = reach_c(np.abs(heat_kw))
     resting_c = reach_c(houses.envelope_kw_per_c * np.abs(houses.ideal_c - outdoor_c))
@@ -108,8 +109,8 @@ class HeatPumps:
         sign = 1 if self._houses.heating else -1
         thrifty_c, stocked_c = (self._low_c, self._high_c)[::sign]
         course_c = self._course_c(thrifty_c)
-        weak = (sign * (thrifty_c - course_c) > _ROOM_C).any(axis=1)
-        return np.where(weak[:, None], self._course_c(stocked_c), course_c)
+        weak = (sign * (thrifty_c - course_c) > _ROOM_C).any(axis=1, keepdims=True)
+        return np.where(weak, self._course_c(stocked_c), course_c)
 
     def programs(self, what: str, tariff: Tariff) -> list[Program]:
         return [self._program(what, tariff, rows) for rows in batches(len(self.bus))]

@@ -18,8 +18,6 @@ class Horizon:
     clock: Clock
     edges: IntArray
     """The first period of each hour, then the period after the last."""
-    followed_until: int
-    """The period at which the next plan takes over."""
 
     def __len__(self) -> int:
         return len(self.edges) - 1
@@ -30,7 +28,7 @@ class Horizon:
 
     @property
     def length_h(self) -> FloatArray:
-        return np.diff(self.edges) * self.clock.period_h
+        return np.diff(self.edges_s) / HOUR_S
 
     def hour(self, period: int) -> int:
         return int(np.searchsorted(self.edges, period, side="right")) - 1
@@ -48,7 +46,8 @@ class Horizon:
 def clock_hours(clock: Clock) -> IntArray:
     """A number for the wall-clock hour that each period starts in. It rises through any change."""
     into_hour_s = round(clock.hour_of_day(np.zeros(1))[0] % 1 * HOUR_S)
-    return ((clock.period_starts_s() + into_hour_s) // HOUR_S).astype(np.int64)
+    hours: IntArray = (np.arange(clock.periods) * clock.period_s + into_hour_s) // HOUR_S
+    return hours
 
 
 def horizons(clock: Clock) -> dict[int, Horizon]:
@@ -60,5 +59,5 @@ def horizons(clock: Clock) -> dict[int, Horizon]:
     for first, following in zip(starts, [*starts[1:], clock.periods], strict=True):
         end = min(following + _LOOK_AHEAD_S // clock.period_s, clock.periods)
         inside = new_hour[(new_hour > first) & (new_hour < end)]
-        plans[first] = Horizon(clock, np.unique([first, *inside, following, end]), following)
+        plans[first] = Horizon(clock, np.unique([first, *inside, following, end]))
     return plans

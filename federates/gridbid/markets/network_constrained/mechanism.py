@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from gridbid.results.result import Result
 
 COORDINATOR, OPERATOR = "coordinator", "operator"
+# A cycle holds an exchange for each millisecond of a step, and a checked round takes four.
+_ROUNDS_PER_STEP_S = 240
 
 
 class NetworkConstrained(Mechanism[Settings]):
@@ -84,6 +86,8 @@ class NetworkConstrained(Mechanism[Settings]):
             ]
         if homes < self.settings.retailers:
             return [f"market.retailers: must be at most {homes}, the homes with a flexible device."]
+        if self.settings.max_rounds > (most := _ROUNDS_PER_STEP_S * self.case.clock.step_s):
+            return [f"market.max_rounds: must be at most {most}. Or lengthen physics.step."]
         return []
 
     def responsive(self) -> dict[str, IntArray]:

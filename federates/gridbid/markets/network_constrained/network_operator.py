@@ -79,7 +79,7 @@ class Operator(Party):
         self._latest = list(map(self._grid.snapshot, self._base.kva, flexible_kva, variance_kw2))
         limits = [self._limits(h, kw[h], variance_kw2[h].sum()) for h in range(len(kw))]
         found = self._excess(limits, kw)
-        self._safe = (found <= 1).all(axis=1)
+        self._safe = found.max(axis=1) <= 1
         self._checks += 1
         if self._checks == 1:
             self._initial, self._initial_kw = self._latest, kw
@@ -101,7 +101,8 @@ class Operator(Party):
 
     def _excess(self, limits: list[Limits], kw: FloatArray) -> FloatArray:
         """The worst excess of each hour (rows) and kind of limit, in tolerances."""
-        return np.array(list(map(Limits.excess_kw, limits, kw))) / self._tolerance_kw
+        excess: FloatArray = np.array(list(map(Limits.excess_kw, limits, kw))) / self._tolerance_kw
+        return excess
 
     def _limits(self, hour: int, kw: FloatArray, variance_kw2: float) -> Limits:
         """The limits of one hour, exact at the schedule `kw`. One that is unset is never met."""
@@ -135,10 +136,11 @@ class Operator(Party):
         curvature = settings.loss_cost_per_kwh * flow.loss_curvature
         slope = settings.loss_cost_per_kwh * flow.loss_per_kw
         loss_cost = settings.loss_cost_per_kwh * flow.loss_kw
+        squares = kw @ curvature @ kw + weight @ initial_kw**2
         return Allocation(
             quadratic=np.diag(weight) + curvature,
             cost=slope - curvature @ kw - weight * initial_kw,
-            constant=loss_cost - slope @ kw + (kw @ curvature @ kw + weight @ initial_kw**2) / 2,
+            constant=float(loss_cost - slope @ kw + squares / 2),
             limits=limits,
             cap_per_kwh=settings.congestion_cap_per_kwh,
         )
