@@ -4,7 +4,7 @@ description: The published single period of 60 identical feeders, centralized ag
 start: 2021-07-13 13:00
 timezone: America/New_York
 duration: 5min
-warmup: 0s
+warmup: 30min                 # the regulators and the price forecast settle
 
 feeder: ieee13
 fixed_load_kw: 3466           # the IEEE 13 feeder's tabled load, at its substation
@@ -24,6 +24,7 @@ market:
   coordination: centralized   # or bilateral
   feeders: 60
   grid_load_kw: 107040        # with the feeders' fixed load, the 9-bus system's tabled 315 MW
+  v_max_pu: 1.1               # out of the way: the paper's OPF limits no voltage
   der_kw: 6                   # experiment A
   flexible_kw: 3              # experiment B, with building_kw: 6
   elasticity: 1               # experiment C

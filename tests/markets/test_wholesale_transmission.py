@@ -1,3 +1,6 @@
+from copy import deepcopy
+from functools import cache
+
 import numpy as np
 import pandapower as pp
 import pandapower.networks
@@ -14,10 +17,11 @@ BIDS = grid.Bids(
     price_per_kwh=np.array([0.090, 0.0625, 0.055, 0.066]),
     kw=np.array([20e3, 60e3, 30e3, 15e3]),
 )
+case9 = cache(pandapower.networks.case9)
 
 
 def dc_opf(scale, bids, limits_kw):
-    net = pandapower.networks.case9()
+    net = deepcopy(case9())
     net.load["p_mw"] *= scale
     net.poly_cost[["cp2_eur_per_mw2", "cp1_eur_per_mw"]] = TABLE_1
     for name, limit_kw in limits_kw.items():
@@ -51,13 +55,19 @@ def test_dispatch_and_prices_match_pandapowers_dc_opf(scale, bids, limits_kw):
     output_mw = np.concatenate([net.res_ext_grid.p_mw, net.res_gen.p_mw])
     assert ours.generator_kw / 1000 == pytest.approx(output_mw, abs=1e-3)
     assert ours.bid_kw / 1000 == pytest.approx(-net.res_sgen.p_mw.to_numpy(), abs=1e-3)
-    # Generator 1 and its only line share a limit of 250 MW. There, bus 1 has no one price.
+    # Generator 1 and its only line share a limit, at which pandapower's price is arbitrary.
     buses = slice(1, None) if output_mw[0] > 249.99 else slice(None)
     their_price = net.res_bus.lam_p.to_numpy()[THEIR_BUS]
     assert 1000 * ours.price_per_kwh[buses] == pytest.approx(their_price[buses], abs=1e-3)
     for line, limit_kw in limits_kw.items():
         assert abs(ours.flow_kw[grid.LINES.index(line)]) == pytest.approx(limit_kw)
         assert np.ptp(their_price[3:]) > 1
+
+
+def test_a_generator_at_its_own_maximum_gets_the_price_of_the_marginal_one():
+    # Generator 2 makes 315 - 250 - 10 MW, at a marginal cost of 60 + 2 × 0.016 × 55.
+    price_per_kwh = grid.economic_dispatch(grid.TABLED_LOAD_KW).price_per_kwh
+    assert price_per_kwh == pytest.approx(0.06176, abs=1e-7)
 
 
 def test_load_beyond_the_grid_is_shed_at_the_value_of_lost_load():

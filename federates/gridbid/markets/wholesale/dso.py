@@ -162,9 +162,9 @@ class DistributionOperator(Party):
             )
 
     def _accounts(self, award: Award, bus: int) -> Accounts:
-        """Of one feeder at that bus, with the losses of its AC power flow."""
-        model, block_kw = self._model, self._curve.dispatch(award.import_kw[bus])
-        house_kva = self._opf.house_kva(block_kw)
-        loss_kw = model.watched(house_kva)[0] - model.fixed_load_kw - house_kva.real.sum()
+        """Of one feeder at that bus."""
+        import_kw, fixed_kw = award.import_kw[bus], self._model.fixed_load_kw
+        block_kw = self._curve.dispatch(import_kw)
+        loss_kw = import_kw - fixed_kw - self._opf.house_kva(block_kw).real.sum()
         taken_kw = self._opf.taken_kw(block_kw)
-        return self._book.accounts(taken_kw, award.price_per_kwh[bus], model.fixed_load_kw, loss_kw)
+        return self._book.accounts(taken_kw, award.price_per_kwh[bus], fixed_kw, loss_kw)

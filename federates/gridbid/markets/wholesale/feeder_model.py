@@ -7,6 +7,7 @@ import numpy as np
 from gridbid.arrays import ComplexArray, FloatArray, IntArray
 from gridbid.inputs.feeder import PHASES, TAP_PU, Feeder
 from gridbid.inputs.siting import Services
+from gridbid.markets.wholesale.lines import named_lines
 from gridbid.markets.wholesale.settings import Settings
 from gridbid.physics.linear import Circuit, OperatingPoint
 from gridbid.physics.pandapower.network import Flow, Network
@@ -71,11 +72,12 @@ class ThreePhaseFeeder(Busbar):
         ends = [(index[bank.from_node, p], index[bank.to_node, p]) for bank, p in units]
         self._regulator_ends = np.array(ends, dtype=np.int64).reshape(-1, 2).T
 
+        lines, branches = named_lines(feeder), feeder.branches
         limited = [
-            (row, (branch.from_node, branch.to_node, phase), settings.line_limits_kw[name])
-            for row, branch in enumerate(feeder.branches)
-            if (name := f"{branch.from_node}-{branch.to_node}") in settings.line_limits_kw
-            for phase in getattr(branch, "phases", PHASES)
+            (row, (branches[row].from_node, branches[row].to_node, phase), kw)
+            for name, kw in settings.line_limits_kw.items()
+            for row in lines[name]
+            for phase in getattr(branches[row], "phases", PHASES)
         ]
         self._conductors = [conductor for _, conductor, _ in limited]
         self._cells = [3 * row + PHASES.index(phase) for row, (*_, phase), _ in limited]

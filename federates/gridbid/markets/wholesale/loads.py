@@ -9,12 +9,13 @@ from gridbid.arrays import FloatArray, IntArray
 from gridbid.devices import gains, hvac
 from gridbid.devices.battery import BatteryCharging, BatteryState
 from gridbid.devices.house import HouseState, Setpoints
-from gridbid.devices.thermostat import Predictor, Staircase
+from gridbid.devices.thermostat import Predictor
 from gridbid.inputs.clock import HOUR_S
 from gridbid.markets.mechanism import Turn
 from gridbid.markets.wholesale import mpc
 from gridbid.markets.wholesale.curves import price_levels
 from gridbid.markets.wholesale.settings import Settings
+from gridbid.markets.wholesale.stairs import Stairs
 from gridbid.messages import Command
 from gridbid.physics.case import Case
 
@@ -94,8 +95,8 @@ class PlannedLoads:
 
     def wants(self, period: int, horizon: mpc.Horizon) -> Wants:
         store = self._heat_store(period, horizon)
-        self._stairs = self._predictor.staircase(self._state)
-        hvac_kw = _on_stairs(self._stairs, mpc.hvac_demand_kw(store, horizon, self._levels))
+        self._stairs = Stairs(self._predictor.staircase(self._state))
+        hvac_kw = self._stairs.nearest_kw(mpc.hvac_demand_kw(store, horizon, self._levels))
         total_kw = hvac_kw.copy()
         if self._batteries:
             # (7): a battery serves its own HVAC only. The clip below sees to the first step.
@@ -109,9 +110,8 @@ class PlannedLoads:
 
     def commands(self, kw: FloatArray) -> list[Command]:
         hvac_kw = mpc.hvac_part_kw(self._wants.hvac_kw, self._wants.total_kw, kw)
-        setpoint_c, _ = self._stairs.nearest(_rounded_together(self._stairs, hvac_kw))
         charging = [BatteryCharging((kw - hvac_kw)[self._owner])] if self._batteries else []
-        return [Setpoints(setpoint_c), *charging]
+        return [Setpoints(self._stairs.setpoint_c(hvac_kw)), *charging]
 
     def _heat_store(self, period: int, horizon: mpc.Horizon) -> mpc.HeatStore:
         houses, clock = self._houses, self._clock
@@ -135,25 +135,3 @@ class PlannedLoads:
             moved_kw=np.abs(hvac.running_heat_kw(houses, outdoor_c, sky.humidity[:, None])),
             running_kw=running_kw,
         )
-
-
-def _on_stairs(stairs: Staircase, kw: FloatArray) -> FloatArray:
-    """The nearest powers that the thermostats can deliver, so that no bid promises more."""
-    nearest_kw = np.zeros_like(kw) + stairs.kw[:, :1]
-    for stair_kw in stairs.kw.T[1:, :, None]:
-        nearest_kw = np.where(np.abs(stair_kw - kw) < np.abs(nearest_kw - kw), stair_kw, nearest_kw)
-    return nearest_kw
-
-
-def _rounded_together(stairs: Staircase, kw: FloatArray) -> FloatArray:
-    """The stair above or below each award, chosen so that neighbours' errors cancel.
-
-    All who bid the marginal price get the same share of a block. Each taking the nearest stair
-    would put them all off to the same side.
-    """
-    wanted = np.clip(kw, stairs.kw[:, -1], stairs.kw[:, 0])[:, None]
-    below = np.where(stairs.kw <= wanted, stairs.kw, -np.inf).max(axis=1)
-    above = np.where(stairs.kw >= wanted, stairs.kw, np.inf).min(axis=1)
-    share = (wanted[:, 0] - below) / np.maximum(above - below, 1e-12)
-    up = np.diff(np.floor(np.cumsum(share) + 0.5), prepend=0.0) > 0
-    return np.where(up, above, below)

@@ -21,6 +21,7 @@ from gridbid.markets.mechanism import Mechanism, Party
 from gridbid.markets.wholesale import messages as m
 from gridbid.markets.wholesale import report, transmission
 from gridbid.markets.wholesale.agents import Buildings, Ders
+from gridbid.markets.wholesale.lines import named_lines
 from gridbid.markets.wholesale.loads import StatedLoads, steered_batteries
 from gridbid.markets.wholesale.messages import AGENTS, DERS, DSO, TSO
 from gridbid.markets.wholesale.settings import Settings
@@ -96,8 +97,7 @@ class Wholesale(Mechanism[Settings]):
 
     def check(self) -> list[str]:
         case, settings = self.case, self.settings
-        branches = case.feeder.branches if case.feeder else ()
-        lines = [f"{branch.from_node}-{branch.to_node}" for branch in branches]
+        lines = list(named_lines(case.feeder)) if case.feeder else []
         problems = _unknown_lines("line_limits_kw", list(settings.line_limits_kw), lines)
         grid_lines = list(transmission.LINES)
         problems += _unknown_lines("grid_limits_kw", list(settings.grid_limits_kw), grid_lines)

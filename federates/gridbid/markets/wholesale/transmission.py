@@ -91,6 +91,9 @@ def economic_dispatch(
     rating_mw = _BRANCHES[:, 5].copy()
     for line, limit_kw in (limits_kw or {}).items():
         rating_mw[LINES.index(line)] = limit_kw / _KILO
+    # A line rated at just its generator's maximum would leave that bus's price undetermined, and
+    # the solver would book part of the generator's surplus as congestion rent.
+    rating_mw[:GENERATORS] += rating_mw[:GENERATORS] == _MAX_MW
 
     # The variables: output, output spilled below the minimum, load shed, and bids bought.
     at_bus = np.eye(BUSES)

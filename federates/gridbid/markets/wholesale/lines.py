@@ -1,0 +1,23 @@
+"""The names by which a scenario limits a feeder's lines."""
+
+from gridbid.inputs.feeder import Feeder
+
+
+def named_lines(feeder: Feeder) -> dict[str, list[int]]:
+    """The rows of `Feeder.branches` that each `from-to` stands for.
+
+    The model splits a tabled line at its regulator and at a load along it. The tabled name
+    covers all its parts.
+    """
+    branches = feeder.branches
+    feeding = {branch.to_node: row for row, branch in enumerate(branches)}
+    inner = {node.name for node in feeder.nodes if node.hidden}
+    inner |= {bank.to_node for bank in feeder.regulators}
+    names = {}
+    for row, branch in enumerate(branches):
+        rows = [row]
+        names[f"{branch.from_node}-{branch.to_node}"] = rows
+        while (start := branches[rows[-1]].from_node) in inner and feeding[start] not in rows:
+            rows = [*rows, feeding[start]]
+            names[f"{branches[rows[-1]].from_node}-{branch.to_node}"] = rows
+    return names

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from gridbid.devices.battery import Batteries
+from gridbid.markets.wholesale import mpc
+
+STEPS, UNITS = 14, 6
+PRICES = np.linspace(0.1, 0.02, 9)
+
+
+def horizon(random):
+    return mpc.Horizon(
+        np.where(np.arange(STEPS) < 4, 1 / 12, 1.0), random.uniform(0.04, 0.08, STEPS)
+    )
+
+
+def with_first(price, ahead):
+    return np.append(price, ahead.price_per_kwh[1:]) * ahead.hours
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_hvac_demand_is_the_first_step_of_the_linear_program(seed):
+    random = np.random.default_rng(seed)
+    ahead, shape = horizon(random), (STEPS, UNITS)
+    store = mpc.HeatStore(
+        stock_kwh=random.uniform(0, 1, UNITS) ** 3 * 15,
+        size_kwh=random.uniform(15, 25, UNITS),
+        time_constant_h=random.uniform(8, 20, UNITS),
+        need_kw=random.uniform(0.5, 6, shape),
+        moved_kw=random.uniform(8, 10, shape),
+        running_kw=random.uniform(3, 4, shape),
+    )
+    ours = mpc.hvac_demand_kw(store, ahead, PRICES)
+    assert np.ptp(ours, axis=1).min() > 0
+
+    end_h = np.cumsum(ahead.hours)
+    for unit in range(UNITS):
+        # The stock at the end of each step, from ds/dt = -s / tau + duty × moved - need.
+        tau = store.time_constant_h[unit]
+        since = np.tril(np.exp(-(end_h[:, None] - end_h) / tau))
+        per_kw = since * tau * (1 - np.exp(-ahead.hours / tau))
+        idle = store.stock_kwh[unit] * np.exp(-end_h / tau) - per_kw @ store.need_kw[:, unit]
+        gain = per_kw * store.moved_kw[:, unit]
+        for column, price in enumerate(PRICES):
+            duty = linprog(
+                with_first(price, ahead) * store.running_kw[:, unit],
+                np.vstack([gain, -gain]),
+                np.concatenate([store.size_kwh[unit] - idle, idle]),
+                bounds=(0, 1),
+            ).x
+            assert ours[unit, column] == pytest.approx(
+                duty[0] * store.running_kw[0, unit], abs=1e-6
+            )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_battery_demand_is_the_first_step_of_the_linear_program(seed):
+    random = np.random.default_rng(seed)
+    ahead, each = horizon(random), np.ones(UNITS)
+    stored_kwh = np.array([1.0, 1.2, 4, 7, 9.8, 10])
+    usable_kw = random.uniform(0, 6, (STEPS, UNITS))
+    batteries = Batteries(
+        ("",) * UNITS, np.arange(UNITS), 10 * each, each, stored_kwh, 5 * each, 0.93 * each
+    )
+    ours = mpc.battery_demand_kw(batteries, stored_kwh, usable_kw, ahead, PRICES)
+    assert ours.min() < 0 < ours.max()
+
+    since = np.tril(np.ones((STEPS, STEPS))) * ahead.hours
+    gain = np.hstack([0.93 * since, -since / 0.93])
+    for unit, kwh in enumerate(stored_kwh):
+        bounds = [(0, 5)] * STEPS + [(0, min(5, kw)) for kw in usable_kw[:, unit]]
+        for column, price in enumerate(PRICES):
+            cost = with_first(price, ahead)
+            room = np.repeat([10 - kwh, kwh - 1], STEPS)
+            kw = linprog(np.append(cost, -cost), np.vstack([gain, -gain]), room, bounds=bounds).x
+            assert ours[unit, column] == pytest.approx(kw[0] - kw[STEPS], abs=1e-6)
+
+
+def test_an_award_is_split_between_hvac_and_battery_along_the_curve():
+    hvac_kw = np.tile([0.0, 2, 4, 4], (4, 1))
+    total_kw = np.tile([0.0, 0, 4, 9], (4, 1))
+    part_kw = mpc.hvac_part_kw(hvac_kw, total_kw, np.array([0.0, 2, 6, 9]))
+    assert part_kw == pytest.approx([2, 3, 4, 4])
