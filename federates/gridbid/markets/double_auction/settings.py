@@ -1,5 +1,6 @@
 """The keys of `double_auction`."""
 
+from contextlib import suppress
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
@@ -21,6 +22,9 @@ class Settings(ThermostatSettings):
     @field_validator("margin", mode="before")
     @classmethod
     def _auto_or_a_share(cls, value: Any) -> Any:
-        if value != "auto" and not (type(value) in (int, float) and 0 <= value < 1):
-            raise ValueError("must be auto, or a share of capacity from 0 to below 1, such as 0.02")
-        return value
+        if str(value).strip().lower() == "auto":
+            return "auto"
+        with suppress(ValueError):
+            if 0 <= (share := float(str(value))) < 1:
+                return share
+        raise ValueError("must be auto, or a share of capacity from 0 to below 1, such as 0.02")
