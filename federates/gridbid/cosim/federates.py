@@ -1,5 +1,6 @@
 """The `helics` transport: the time loop of each kind of federate."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,11 +12,14 @@ from gridbid.cosim.link import Input, Link
 from gridbid.cosim.nodes import Mail, PartyNode, PhysicsNode
 from gridbid.cosim.plan import Plan, Site
 from gridbid.cosim.schedule import GRID_REPLY, READINGS, ROUND_0, SUBSTATION, Schedule
+from gridbid.cosim.topics import fields_of
 from gridbid.cosim.wiring import misspelt_subscriptions, wiring_problems
 from gridbid.errors import RunError
 from gridbid.markets.mechanism import Cleared
-from gridbid.messages import PHYSICS, Outcome
+from gridbid.messages import PHYSICS, Channel, Outcome
 from gridbid.results.record import Record
+
+BUSY = "busy"
 
 
 @dataclass(frozen=True)
@@ -23,8 +27,7 @@ class Seat:
     """What a federate is given to do its job."""
 
     plan: Plan
-    connect: Callable[[bool], Link]
-    """Takes whether mail may wake the federate."""
+    connect: Callable[[], Link]
     scratch: Path
     write: Callable[[Record], None]
     reached: Callable[[int], None]
@@ -69,7 +72,7 @@ def _record_topic(site: Site) -> str:
 def _physics(seat: Seat, site: Site) -> None:
     scenario, schedule = seat.plan.scenario, Schedule(seat.plan.clock)
     node = PhysicsNode(site, seat.scratch)
-    link = seat.connect(False)
+    link = seat.connect()
     for channel in (site.substation, *(c for c in site.channels if c.sender == PHYSICS)):
         link.sends(channel, site.topic(channel))
     for channel in node.inbound:
@@ -96,7 +99,7 @@ def _physics(seat: Seat, site: Site) -> None:
         for channel, reading in node.readings(price.latest(), voltage.latest()).items():
             link.send(channel, reading, period, 0)
         link.wait_for(schedule.tick(period, schedule.deadline))
-        if record := node.close({channel: message for channel, message, _ in link.receive(period)}):
+        if record := node.close(link.receive(period)):
             write(record)
         if period < schedule.clock.periods:
             node.run_period()
@@ -122,42 +125,63 @@ class _Held:
 
 
 def _party(seat: Seat, site: Site, name: str) -> None:
-    schedule = Schedule(seat.plan.clock)
+    """All parties step through the rounds together, until one in which none was busy.
+
+    Sleeping until mail comes would spare some grants, but HELICS can then grant a later time to
+    a third federate while that mail is still on its way.
+    """
+    schedule, outside = Schedule(seat.plan.clock), seat.plan.scenario.federation.outside
     node = PartyNode(site, name)
-    link = seat.connect(True)
+    link = seat.connect()
     for channel in node.outbound:
         link.sends(channel, site.topic(channel))
     for channel in node.inbound:
         link.receives(channel, site.topic(channel))
+    busy = link.publication(f"{link.name}/{BUSY}", "double")
+    others = [site.federate(party) for party in site.parties if party != name]
+    signs = [link.subscription(f"{n}/{BUSY}", "double") for n in others if n not in outside]
+    # An outside party need not say that it is busy: its mail shows it.
+    signs += [
+        link.subscription(f"{site.topic(channel)}/{field.name}", field.type, field.unit)
+        for channel in site.channels
+        if site.federate(channel.sender) in outside and _wakes_a_party(channel)
+        if name not in channel.receivers
+        for field in fields_of(channel)[:1]
+    ]
     _join(seat, link, site)
 
-    held: Mail = {}
     for period in range(schedule.clock.periods + 1):
-        round_0, next_cycle = schedule.tick(period, ROUND_0), schedule.tick(period + 1, ROUND_0)
-        while link.wait_for(round_0) < round_0:
-            held |= {channel: message for channel, message, _ in link.receive(period)}
-        seat.reached(period)
-        again = True
-        while link.now < next_cycle:
-            mail, held = held, {}
-            # An outside federate may have no output delay. Its message then waits a round, so
-            # that it does not matter who was granted this tick first.
-            for channel, message, sent_in in link.receive(period):
-                early = channel.sender != PHYSICS and sent_in == link.now - round_0
-                (held if early else mail)[channel] = message
-            if mail or again:
-                turn = node.call(period, link.now - round_0, mail)
-                for channel, message in turn.outbox.items():
-                    link.send(channel, message, period, turn.round)
-                again = turn.wants_next_round
-            last = period == schedule.clock.periods
-            soon = link.now + 1 if again or held else None
-            link.wait_for(
-                soon or (schedule.tick(period, schedule.deadline) if last else next_cycle)
-            )
-            if last and link.now >= schedule.tick(period, schedule.deadline):
+        again, was_busy = True, True
+        for round in itertools.count():
+            link.wait_for(schedule.tick(period, ROUND_0 + round))
+            mail = link.receive(period)
+            if round == 0:
+                seat.reached(period)
+                _refuse_late(site, mail)
+            if not ([sign.read() for sign in signs if sign.updated()] or was_busy or mail):
                 break
+            was_busy = False
+            if mail or again:
+                turn = node.call(period, round, mail)
+                for channel, message in turn.outbox.items():
+                    link.send(channel, message, period, round)
+                again = turn.wants_next_round
+                if was_busy := again or any(map(_wakes_a_party, turn.outbox)):
+                    h.helicsPublicationPublishDouble(busy, round)
     link.leave()
+
+
+def _wakes_a_party(channel: Channel) -> bool:
+    return any(receiver != PHYSICS for receiver in channel.receivers)
+
+
+def _refuse_late(site: Site, mail_of_round_0: Mail) -> None:
+    for channel in mail_of_round_0:
+        if channel.sender != PHYSICS:
+            raise RunError(
+                f"{site.topic(channel)} came between two cycles. A party must send in round 0, "
+                "or in the round in which it gets mail."
+            )
 
 
 def _transmission(seat: Seat) -> None:
@@ -165,7 +189,7 @@ def _transmission(seat: Seat) -> None:
 
     sites, schedule = seat.plan.sites, Schedule(seat.plan.clock)
     node = TransmissionNode(seat.plan.scenario, [site.name for site in sites])
-    link = seat.connect(False)
+    link = seat.connect()
     for site in sites:
         link.receives(site.substation, site.topic(site.substation))
         link.sends(site.supply, site.topic(site.supply))
@@ -176,7 +200,7 @@ def _transmission(seat: Seat) -> None:
         link.wait_for(schedule.tick(period, GRID_REPLY))
         if period <= schedule.clock.periods:
             seat.reached(period)
-            loads = [load for _, load, _ in link.receive(period) if isinstance(load, Substation)]
+            loads = [load for load in link.receive(period).values() if isinstance(load, Substation)]
             if len(loads) < len(sites):
                 raise RunError(f"a feeder has left the federation before '{TRANSMISSION}'.")
             for site, supply in zip(sites, node.reply(period, loads), strict=True):

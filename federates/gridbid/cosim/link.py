@@ -65,10 +65,9 @@ class Link:
         broker: str,
         settings: FederationSettings,
         give_up: Callable[[RunError], None],
-        interruptible: bool = False,
     ) -> None:
         """`give_up` ends the process. It is called from another thread if a wait times out."""
-        self.name, self.now = name, 0
+        self.name, self._now = name, 0
         self.inputs: list[Input] = []
         self._settings, self._give_up = settings, give_up
         self._outbound: dict[Channel, dict[str, Any]] = {}
@@ -76,7 +75,7 @@ class Link:
         self._waiting: tuple[float, Callable[[], str]] | None = None
         self._federate: Any = None
         threading.Thread(target=self._watch, daemon=True).start()
-        config = topics.timing(name, broker, interruptible)
+        config = topics.timing(name, broker)
         own_host = _own_address(broker, settings)
         config["core_init_string"] += f" --local_interface=tcp://{own_host} --querytimeout=3s"
         with self._within(
@@ -125,15 +124,14 @@ class Link:
         with self._within(self._settings.timeout, self._stalled):
             h.helicsFederateEnterExecutingMode(self._federate)
 
-    def wait_for(self, tick: int) -> int:
-        """An interruptible federate is woken sooner by mail."""
-        if tick > self.now:
+    def wait_for(self, tick: int) -> None:
+        """Afterwards, what was sent before this tick has arrived, and nothing later has."""
+        if tick > self._now:
             with self._within(self._settings.timeout, self._stalled):
                 granted_s = h.helicsFederateRequestTime(self._federate, tick / TICKS_PER_S)
             if granted_s > tick / TICKS_PER_S + 1:
                 raise PeerError("the federation was ended from outside.")
-            self.now = round(granted_s * TICKS_PER_S)
-        return self.now
+            self._now = tick
 
     def send(self, channel: Channel, message: Message, period: int, round: int) -> None:
         values = {**vars(message), TAG: np.array([period, round], dtype=np.float64)}
@@ -147,8 +145,9 @@ class Link:
             else:
                 _lib.helicsPublicationPublishDouble(raw, value, _ffi.NULL)
 
-    def receive(self, period: int) -> Iterator[tuple[Channel, Message, float]]:
-        """Each message that has arrived, and the round of its tag; 0 if it has none."""
+    def receive(self, period: int) -> dict[Channel, Message]:
+        """The last message that has arrived on each channel since the last call."""
+        mail = {}
         for channel, inputs in self._inbound.items():
             fresh = {name: one for name, one in inputs.items() if one.updated()}
             if not fresh:
@@ -164,7 +163,8 @@ class Link:
                     f"'{channel.sender}' sent {inputs[TAG].topic} = {values[TAG].tolist()} "
                     f"in the cycle of period {period}. It is out of step."
                 )
-            yield channel, channel.checked(values), values[TAG][1] if TAG in values else 0
+            mail[channel] = channel.checked(values)
+        return mail
 
     def query(self, what: str, target: str = "root") -> Any:
         """None if there is no answer."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from gridbid.cosim.plan import Plan
 from gridbid.cosim.schedule import TICKS_PER_S
-from gridbid.messages import PHYSICS, Channel, Field
+from gridbid.messages import Channel, Field
 
 TAG = Field("tag", "double_vector", "", "The period and the round in which it was sent")
 
@@ -38,7 +38,7 @@ def topics(plan: Plan) -> Iterator[Topic]:
                 )
 
 
-def timing(name: str, broker: str, interruptible: bool) -> dict[str, Any]:
+def timing(name: str, broker: str) -> dict[str, Any]:
     """What a federate's HELICS config says beside its topics."""
     host, port = broker.rsplit(":", 1)
     return {
@@ -46,9 +46,8 @@ def timing(name: str, broker: str, interruptible: bool) -> dict[str, Any]:
         "core_type": "zmq",
         "core_init_string": f"--federates=1 --broker_address=tcp://{host} --brokerport={port}",
         "period": 1 / TICKS_PER_S,
-        # What is sent in one round then arrives in the next, whoever runs first.
-        "output_delay": 0.5 / TICKS_PER_S,
-        "uninterruptible": not interruptible,
+        # What is sent at one tick then arrives at the next, whoever runs first.
+        "uninterruptible": True,
         "terminate_on_error": True,
         "log_level": "error",
     }
@@ -56,10 +55,9 @@ def timing(name: str, broker: str, interruptible: bool) -> dict[str, Any]:
 
 def seat_config(plan: Plan, name: str, broker: str) -> dict[str, Any]:
     """A HELICS config with which a federate in any language can take this seat."""
-    role = plan.role(name)
     every = [(t, {"key": t.name, "type": t.field.type, "unit": t.field.unit}) for t in topics(plan)]
     return {
-        **timing(name, broker, role is not None and role[1] != PHYSICS),
+        **timing(name, broker),
         "publications": [{**entry, "global": True} for t, entry in every if t.sender == name],
         "subscriptions": [entry for t, entry in every if name in t.receivers],
     }

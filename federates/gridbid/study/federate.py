@@ -100,12 +100,12 @@ class _Process:
             begin(self._plan, self._out, self._order.force)
         self._recorder = Recorder(self._out, self._plan.clock)
 
-    def _connect(self, interruptible: bool) -> "Link":
+    def _connect(self) -> "Link":
         from gridbid.cosim.link import Link
 
         settings = self._plan.scenario.federation
         broker = self._order.broker or settings.broker or settings.listen or _DEFAULT_BROKER
-        self._link = Link(self.child.name, broker, settings, self.child.fail, interruptible)
+        self._link = Link(self.child.name, broker, settings, self.child.fail)
         return self._link
 
     def _write(self, record: "Record") -> None:
