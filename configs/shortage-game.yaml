@@ -32,6 +32,7 @@ market:
   day_ahead_prices: {file: data/summer-day-ahead.csv}   # null: derived from `prices`
   setpoints: priced         # baseline: fixed
   appliances: scheduled     # baseline: at_once
+  curtailment: true         # false: every shortage is bought at the real-time price
   confidence: 0.99          # the CVaR level of the day-ahead purchase
   history_days: 100
   tolerance: 1.0e-5         # the game ends when no player can gain more, in money for the period

@@ -52,6 +52,8 @@ class Game:
     def _play(self, random: np.random.Generator) -> Generator[Opening | None, Book, None]:
         if self._settings.opening == "random":
             self.book = yield Opening(self.market.cap_per_kwh * random.random(len(self.book.kw)))
+        elif self._settings.opening == "real_time":
+            self.book = yield Opening(np.full(len(self.book.kw), self.market.cap_per_kwh))
         else:
             yield from self._post_prices()
         for _ in range(self._settings.max_rounds):
@@ -88,9 +90,19 @@ class Operator(Party):
             self._cap_per_kwh = turn.read(PeriodStart).base_price_per_kwh
             return
         if loads := turn.get(NetLoads):
-            self._responsive_kw, shortage_kw = loads.responsive_kw, float(loads.net_kw.sum())
-            if shortage_kw <= 0:
-                turn.send(ShortageCleared(self._cap_per_kwh, loads.responsive_kw, 0, 0, 0, 0))
+            self._responsive_kw = loads.responsive_kw
+            shortage_kw = max(float(loads.net_kw.sum()), 0.0)
+            if not (shortage_kw and self._settings.curtailment):
+                turn.send(
+                    ShortageCleared(
+                        price_per_kwh=self._cap_per_kwh,
+                        cleared_kw=loads.responsive_kw,
+                        rounds=0,
+                        shortage_kw=shortage_kw,
+                        curtailed_kw=0,
+                        best_response_gain=0,
+                    )
+                )
                 return
             market = Market(shortage_kw, self._cap_per_kwh)
             self._game = Game(market, len(loads.net_kw), self._settings, self._random)

@@ -55,9 +55,13 @@ class Settings(MarketSettings):
     history_days: int = Field(
         100, ge=1, le=365, description="Sample days behind each day-ahead purchase."
     )
-    opening: Literal["posted", "random"] = Field(
+    curtailment: bool = Field(
+        True, description="Whether a shortage opens the curtailment market, or is simply bought."
+    )
+    opening: Literal["posted", "real_time", "random"] = Field(
         "posted",
-        description="First offers answer prices that the operator posts, or random guesses.",
+        description="What first offers answer: prices that the operator posts in search of the "
+        "lowest, the real-time price, or random guesses.",
     )
     tolerance: float = Field(
         1e-5,
