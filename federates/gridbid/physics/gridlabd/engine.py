@@ -8,8 +8,10 @@ made after `step_to(t)` acts at the next solve, not at t.
 import ctypes
 import os
 import re
+import signal
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -80,7 +82,8 @@ class Engine:
         self.version = str(gridlabd.version())
         self._success = gridlabd.GLDErrorCode.SUCCESS
         self._core = gridlabd.DirectGridLabD()
-        self._library = _open_library(Path(gridlabd.__file__).parent)
+        self.library = _open_library(Path(gridlabd.__file__).parent)
+        self.modules = Path(gridlabd.__file__).parent / "lib"
         self._zone_files = (model, Path(gridlabd.__file__).parent / "share" / "tzinfo.txt")
         self._closed = False
         folder = (workdir or model.parent).absolute()
@@ -96,7 +99,9 @@ class Engine:
             output = capture.read().decode(errors="replace")
         sys.stderr.write(output)
         if code != self._success:
+            printed = {m["message"] for m in self._core.get_messages() if m["type"] == "MESSAGE"}
             lines = [line for line in output.splitlines() if not line.startswith("WARNING")]
+            lines = [line for line in lines if line not in printed]
             faults = [line for line in lines if re.search(r"^ERROR|^FATAL|\(\d+\): ", line)]
             raise RunError(f"GridLAB-D could not load {model}: {_first_cause(faults or lines)}")
 
@@ -109,6 +114,7 @@ class Engine:
         self._core.clear_messages()
         with _console():
             code, _ = self._core.step_to(target)
+        reclaim_signals()
         self._check(code, "go on")
         if self.time("clock") != unix_s:  # a past time counts as success
             raise RunError(f"GridLAB-D was asked for {target}, but is at {self._now()}.")
@@ -118,7 +124,7 @@ class Engine:
         self._core.clear_messages()
         with _console():
             # The bindings' `run` ends by dumping the whole model into `_checkpoint.json`.
-            start = getattr(self._library, "_Z10exec_startv", None)
+            start = getattr(self.library, "_Z10exec_startv", None)
             code = self._core.run() if start is None else (self._success if start() else None)
         self._check(code, "go on")
         self._closed = True  # a run finalises its objects itself
@@ -130,13 +136,13 @@ class Engine:
         self._closed = True
         # The engine's own `exit_gld` ends the process, with no return to Python.
         with _console():
-            if finalise := getattr(self._library, "_Z17exec_finalize_allv", None):
+            if finalise := getattr(self.library, "_Z17exec_finalize_allv", None):
                 finalise()
 
     def time(self, name: str = "clock") -> int:
         """`clock`, `starttime` or `stoptime`, in Unix seconds."""
-        if self._library is not None:
-            return ctypes.c_int64.in_dll(self._library, f"global_{name}").value
+        if self.library is not None:
+            return ctypes.c_int64.in_dll(self.library, f"global_{name}").value
         return self.unix_s(self.get_global(name))
 
     def unix_s(self, local: str) -> int:
@@ -178,8 +184,15 @@ class Engine:
         """Empty if there is no such variable."""
         return str(self._core.get_global(name))
 
+    def set_global(self, name: str, text: str) -> None:
+        if self._core.set_global(name, text) != self._success:
+            raise RunError(f"GridLAB-D could not set {name} to {text!r}.")
+
+    def classes(self) -> list[str]:
+        return list(self._core.get_all_classes())
+
     def objects(self, class_name: str) -> list[str]:
-        if class_name not in self._core.get_all_classes():
+        if class_name not in self.classes():
             return []
         return list(self._core.get_objects_by_class(class_name))
 
@@ -212,7 +225,7 @@ class Engine:
         return Column(self, names, prop, kind, self._addresses(names, prop), dict(codes or {}))
 
     def _addresses(self, names: Sequence[str], prop: str) -> list[int] | None:
-        library = self._library
+        library = self.library
         if library is None:
             return None
         addresses = [
@@ -236,6 +249,14 @@ class Engine:
             faults = [m["message"] for m in messages if m["type"] in ("ERROR", "FATAL")]
             lines = [line for fault in faults for line in fault.splitlines()]
             raise RunError(f"GridLAB-D could not {action} at {self._now()}: {_first_cause(lines)}")
+
+
+def reclaim_signals() -> None:
+    """On starting, the engine takes SIGINT and SIGTERM, and answers them by reporting success."""
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if (handler := signal.getsignal(number)) is not None:
+                signal.signal(number, handler)
 
 
 def _first_cause(lines: Sequence[str]) -> str:

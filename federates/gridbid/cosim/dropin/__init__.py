@@ -1,0 +1,1 @@
+"""A stand-in for the `gridlabd` program of a build with HELICS, over the GridLAB-D wheel."""

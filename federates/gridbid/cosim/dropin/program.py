@@ -1,0 +1,104 @@
+"""One run of the `gridlabd` program: load the user's model, then run it, alone or federated."""
+
+import tempfile
+from pathlib import Path
+
+from gridbid.cosim.dropin.arguments import Arguments
+from gridbid.cosim.dropin.member import Member, Seat, abort
+from gridbid.cosim.dropin.watch import Watch, briefly
+from gridbid.errors import InputError, RunError
+from gridbid.inputs.text import read_text
+from gridbid.physics.gridlabd.engine import Engine
+from gridbid.physics.gridlabd.engine_hooks import Hooks
+from gridbid.physics.gridlabd.source import Source, without_market
+
+# With this class declared, the engine itself reads the object, wherever macros and includes put it.
+_HELICS_MSG = """class helics_msg {
+  char1024 configure;
+  enumeration {GENERAL=0, JSON=1} message_type;
+  int32 publish_period;
+  double version;
+}
+"""
+
+
+def run_program(arguments: Arguments) -> None:
+    """Takes over the process: its working directory, its signal handlers and its one engine."""
+    watch = Watch()
+    with tempfile.TemporaryDirectory(prefix="gridbid-") as scratch:
+        watch.run(lambda: _run(arguments, Path(scratch), watch))
+
+
+def _run(arguments: Arguments, scratch: Path, watch: Watch) -> None:
+    source = Source(arguments.workdir, scratch, arguments.defines, without_market)
+    try:
+        engine = _load(arguments, source, scratch)
+        objects = engine.objects("helics_msg")
+        if not objects or arguments.compile_only:
+            if not arguments.compile_only:
+                engine.run()
+            if engine.library is not None or arguments.save_as:
+                Hooks(engine).finish(arguments.save_as)
+            return
+        config = _config(engine, objects, arguments)
+        hooks = Hooks(engine)
+        member = Member(engine, hooks, objects[0], watch, arguments)
+    except (InputError, RunError) as error:
+        for _, match in source.find(r"""\bhelics_msg\b[^{]*\{[^}]*?\bconfigure\s+"?([^;"]+)"""):
+            if not arguments.compile_only and (path := source.locate(match[1].strip())):
+                abort(path, str(error))
+            break
+        raise
+    seat = Seat(config, watch, arguments.join_timeout_s)
+    watch.on_stop = seat.fail
+    try:
+        member.run(seat, config)
+    except Exception as error:
+        reason = str(error)
+        briefly(lambda: seat.fail(reason))
+        raise
+    hooks.finish(arguments.save_as)
+
+
+def _load(arguments: Arguments, source: Source, scratch: Path) -> Engine:
+    *earlier, model = [source.add(path) for path in arguments.models]
+    source.refuse_markets()
+    saved = arguments.save_as and arguments.workdir / arguments.save_as
+    if saved and saved.exists() and any(saved.samefile(part.path) for part in source.passages):
+        raise InputError(f"--output {arguments.save_as} would overwrite a file of the model.")
+    late = {name: text for name, text in arguments.late_defines.items() if text}
+    # A module's variable exists only once the model has loaded the module.
+    late |= {name: text for name, text in arguments.defines.items() if "::" in name}
+    early = {"modelname": arguments.models[-1].name, **arguments.defines}
+    lines = [f"#define {name}={text}" for name, text in early.items() if "::" not in name]
+    prelude = scratch / "prelude.glm"
+    includes = "".join(f'#include "{path}"\n' for path in earlier)
+    prelude.write_text("\n".join([*lines, _HELICS_MSG]) + includes, encoding="utf-8")
+    try:
+        engine = Engine(model, [*arguments.engine_flags, str(prelude)], arguments.workdir)
+    except RunError as error:
+        if "could not load" not in str(error):
+            raise
+        raise InputError(source.original_names(str(error))) from None
+    for name, text in late.items():
+        engine.set_global(name, text)
+    return engine
+
+
+def _config(engine: Engine, objects: list[str], arguments: Arguments) -> Path:
+    model = arguments.models[-1]
+    if len(objects) > 1:
+        raise InputError(f"{model}: a model is one federate, with one helics_msg. Keep one.")
+    for module in ("connection", "powerflow", "generators", "residential"):
+        if engine.get_global(f"{module}::enable_subsecond_models") == "TRUE":
+            raise InputError(
+                f"{model}: the drop-in exchanges values at whole seconds, not in delta mode. "
+                f"Remove enable_subsecond_models from module {module}."
+            )
+    if "native" not in engine.classes():
+        raise InputError(f"{model}: helics_msg needs `module connection;` before it.")
+    name = engine.get(objects[0], "configure").strip('"')
+    if not name:
+        raise InputError(f"{model}: helics_msg needs `configure FILE;`.")
+    read_text(Path(name))  # HELICS takes a name that is not a file for a list of flags
+    return Path(name)

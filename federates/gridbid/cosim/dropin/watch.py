@@ -1,0 +1,93 @@
+"""Time-outs and Ctrl-C for work that blocks inside HELICS or the engine.
+
+Python hears neither while a C call runs, so the work gets a thread and the main thread watches.
+"""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+from gridbid.errors import RunError
+from gridbid.physics.gridlabd.engine import reclaim_signals
+
+GRACE_S = 3.0
+_TICK_S = 0.1
+_STACK_BYTES = 64 << 20  # the engine's parser recurses, with large buffers
+
+T = TypeVar("T")
+
+
+class AbandonedError(RunError):
+    """The work is still stuck in a C call. Only the end of the process frees it."""
+
+
+@dataclass(frozen=True)
+class _Wait:
+    deadline: float
+    what: str
+    explain: Callable[[], str]
+
+
+class Watch:
+    def __init__(self) -> None:
+        self.on_stop: Callable[[str], None] = lambda reason: None
+        """Tells the federation. It is called from another thread than the work's."""
+        self._wait: _Wait | None = None
+        self._reason: str | None = None
+
+    @contextmanager
+    def waiting(self, limit_s: float, what: str, explain: Callable[[], str] = str) -> Iterator[None]:
+        if limit_s:
+            what = f"Waited {limit_s:g} s for {what}"
+            self._wait = _Wait(time.monotonic() + limit_s, what, explain)
+        try:
+            yield
+        finally:
+            self._wait = None
+
+    def run(self, work: Callable[[], None]) -> None:
+        failures: list[BaseException] = []
+
+        def guarded() -> None:
+            try:
+                work()
+            except BaseException as error:
+                failures.append(error)
+
+        def on_signal(number: int, _: object) -> None:
+            self._reason = f"Stopped by {signal.Signals(number).name}."
+
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, on_signal)
+        threading.stack_size(_STACK_BYTES)
+        worker = threading.Thread(target=guarded, daemon=True)
+        worker.start()
+        while worker.is_alive() and self._reason is None:
+            worker.join(_TICK_S)
+            reclaim_signals()
+            if (wait := self._wait) and time.monotonic() > wait.deadline:
+                self._reason = f"{wait.what} {briefly(wait.explain) or ''}".strip()
+        if (reason := self._reason) is not None:
+            briefly(lambda: self.on_stop(reason))
+            worker.join(1.0)
+            raise (AbandonedError if worker.is_alive() else RunError)(reason)
+        if failures:
+            raise failures[0]
+
+
+def briefly(work: Callable[[], T]) -> T | None:
+    """The result, or None if the work fails or takes long. For talking to a broken federation."""
+    results: list[T] = []
+
+    def attempt() -> None:
+        with suppress(Exception):
+            results.append(work())
+
+    thread = threading.Thread(target=attempt, daemon=True)
+    thread.start()
+    thread.join(GRACE_S)
+    return results[0] if results else None

@@ -1,0 +1,206 @@
+"""Python inside GridLAB-D's own main loop, at the places where `helics_msg` used to sit.
+
+Stepping from outside cannot learn the model's next event, and corrupts the physics between events.
+The `connection` module still lets a caller shorten each step, and a class can still act before
+each solve. Neither is in the bindings, so this reaches them through the library's symbols, and
+checks each layout that it relies on against values that it knows.
+"""
+
+import ctypes
+import math
+from collections.abc import Callable
+from ctypes import CFUNCTYPE, c_char_p, c_int, c_int64, c_size_t, c_void_p
+from typing import Any, Literal, TypeAlias
+
+from gridbid.errors import RunError
+from gridbid.physics.gridlabd.engine import Engine
+
+ValueKind: TypeAlias = Literal["double", "complex", "integer", "string"]
+
+_HOOK = CFUNCTYPE(c_int64, c_void_p, c_int64)
+_TIME_INVALID = -1
+_CLASS_WORDS = 32
+_TEXT_BYTES = 1024
+_DOUBLES = ("double", "randomvar", "enduse", "loadshape")  # each starts with its value
+_INTEGERS: dict[str, Any] = {
+    "int16": ctypes.c_int16, "int32": ctypes.c_int32,
+    "uint32": ctypes.c_uint32, "int64": c_int64,
+}  # fmt: skip
+_FUNCTIONS: dict[str, tuple[str, Any, list[Any]]] = {
+    "find_class": ("_Z30class_get_class_from_classnamePKc", c_void_p, [c_char_p]),
+    "type_name": ("_Z27class_get_property_typename12PROPERTYTYPE", c_char_p, [c_int]),
+    "to_text": (
+        "_Z24class_property_to_stringP14s_property_mapPvPci",
+        c_int,
+        [c_void_p, c_void_p, c_char_p, c_int],
+    ),
+    "from_text": (
+        "_Z24class_string_to_propertyP14s_property_mapPvPKc",
+        c_int,
+        [c_void_p, c_void_p, c_char_p],
+    ),
+    "find_object": ("object_find_name", c_void_p, [c_char_p]),
+    "find_property": ("object_get_property", c_void_p, [c_void_p, c_char_p, c_void_p]),
+    "address": ("object_get_addr", c_void_p, [c_void_p, c_char_p]),
+    "next_global": ("global_getnext", c_void_p, [c_void_p]),
+    "save": ("_Z7saveallPc", c_size_t, [c_char_p]),
+    "end_modules": ("module_termall", None, []),
+}
+
+
+class _Property(ctypes.Structure):
+    _fields_ = (
+        ("owner", c_void_p), ("name", ctypes.c_char * 64), ("type", c_int),
+        ("size", ctypes.c_uint32), ("width", ctypes.c_uint32), ("access", c_int),
+        ("unit", c_char_p), ("address", c_void_p),
+    )  # fmt: skip
+
+
+class _Complex(ctypes.Structure):
+    _fields_ = (("real", ctypes.c_double), ("imag", ctypes.c_double), ("notation", c_int))
+
+
+class Variable:
+    """A property or a global variable, in its own unit. Writes skip notifiers and clamps."""
+
+    def __init__(self, name: str, call: dict[str, Any], layout: int, address: int) -> None:
+        self.name, self._call, self._place = name, call, (layout, address)
+        described = _Property.from_address(layout)
+        self.type: str = call["type_name"](described.type).decode()
+        self.unit: str = (described.unit or b"").decode(errors="replace")
+        self.kind: ValueKind = "string"
+        self.cell: Any = None
+        if self.type in _DOUBLES:
+            self.kind, self.cell = "double", ctypes.c_double.from_address(address)
+        elif self.type == "complex":
+            self.kind, self.cell = "complex", _Complex.from_address(address)
+        elif self.type in _INTEGERS:
+            self.kind, self.cell = "integer", _INTEGERS[self.type].from_address(address)
+        elif self.type == "timestamp":
+            self.cell = c_int64.from_address(address)
+
+    def number(self) -> Any:
+        cell = self.cell
+        return complex(cell.real, cell.imag) if self.kind == "complex" else cell.value
+
+    def text(self) -> str:
+        buffer = ctypes.create_string_buffer(2 * _TEXT_BYTES)
+        self._call["to_text"](*self._place, buffer, len(buffer) - 1)
+        return buffer.value.decode(errors="replace")
+
+    def set_number(self, value: Any) -> None:
+        if self.kind == "complex":
+            self.cell.real, self.cell.imag, self.cell.notation = value.real, value.imag, ord("j")
+        elif self.kind == "double":
+            self.cell.value = value
+        elif type(self.cell)(int(value)).value == int(value):
+            self.cell.value = int(value)
+        else:
+            raise ValueError(f"{value} does not fit in an {self.type}")
+
+    def set_text(self, text: str) -> None:
+        """Converts a unit in the text, as the engine does when it reads a model."""
+        data = text.encode()
+        if len(data) >= _TEXT_BYTES or self._call["from_text"](*self._place, data) <= 0:
+            raise ValueError(f"{text[:80]!r} is not a value of type {self.type}")
+        if self.kind != "string" and not math.isfinite(abs(self.number())):
+            raise ValueError(f"{text[:80]!r} is not finite")
+
+
+class Hooks:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._failure: BaseException | None = None
+        self._call: dict[str, Any] = {}
+        library = engine.library
+        try:
+            for name, (symbol, result, arguments) in _FUNCTIONS.items():
+                self._call[name] = CFUNCTYPE(result, *arguments)((symbol, library))
+        except (AttributeError, TypeError):
+            raise self._unsupported() from None
+        self._globals: dict[str, int] = {}
+        entry = None
+        while entry := self._call["next_global"](entry):
+            layout = c_void_p.from_address(entry).value or 0
+            self._globals[_Property.from_address(layout).name.decode(errors="replace")] = layout
+        clock = self.variable(None, "clock")
+        if clock is None or clock.type != "timestamp" or clock.number() != engine.time():
+            raise self._unsupported()
+
+    def has_object(self, obj: str) -> bool:
+        return bool(self._call["find_object"](obj.encode()))
+
+    def variable(self, obj: str | None, prop: str) -> Variable | None:
+        """An object's property, a module's variable, or with no `obj` a global variable."""
+        found = self._call["find_object"](obj.encode()) if obj else None
+        if found:
+            layout = self._call["find_property"](found, prop.encode(), None)
+            address = layout and self._call["address"](found, prop.encode())
+        else:
+            layout = self._globals.get(prop if obj is None else f"{obj}::{prop}")
+            address = layout and _Property.from_address(layout).address
+        name = f"{obj or 'global'}.{prop}"
+        return Variable(name, self._call, layout, address) if address else None
+
+    def run(
+        self, class_name: str, before_solve: Callable[[], None], next_time: Callable[[int], int]
+    ) -> None:
+        """Runs the model, which has `module connection` and one object of the class.
+
+        `next_time` is called after each solve with the time of the next, in Unix seconds, and
+        may return an earlier one. It is then called again with what it returned.
+        """
+
+        def precommit(_: int) -> int:
+            before_solve()
+            return 1
+
+        try:
+            module = ctypes.CDLL(str(next(self._engine.modules.glob("connection.*"))))
+            register = module["_Z16add_clock_updatePvPFxS_xE"]
+            # A class whose hook we know shows where a class keeps it.
+            known = ctypes.cast(module["precommit_native"], c_void_p).value
+            slot = list(self._class_words("native")).index(known)
+        except (StopIteration, OSError, AttributeError, ValueError):
+            raise self._unsupported() from None
+        hooks = self._guarded(precommit, 0), self._guarded(next_time, _TIME_INVALID)
+        self._class_words(class_name)[slot] = ctypes.cast(hooks[0], c_void_p).value
+        register(None, hooks[1])
+        try:
+            self._engine.run()
+        except RunError:
+            if self._failure is None:
+                raise
+        if self._failure is not None:
+            raise self._failure
+
+    def finish(self, save_as: str | None) -> None:
+        """What the GridLAB-D program does after a run."""
+        if save_as and not self._call["save"](save_as.encode()):
+            raise RunError(f"GridLAB-D could not save the model as {save_as}.")
+        self._call["end_modules"]()
+
+    def _guarded(self, function: Callable[[int], int], failed: int) -> Any:
+        """An exception cannot cross the engine, so it waits until the engine has stopped."""
+
+        def hook(_: int, unix_s: int) -> int:
+            if self._failure is None:
+                try:
+                    return function(unix_s)
+                except BaseException as error:
+                    self._failure = error
+            return failed
+
+        return _HOOK(hook)
+
+    def _class_words(self, name: str) -> Any:
+        address = self._call["find_class"](name.encode())
+        if not address:
+            raise ValueError(name)
+        return (c_void_p * _CLASS_WORDS).from_address(address)
+
+    def _unsupported(self) -> RunError:
+        return RunError(
+            f"This build of GridLAB-D ({self._engine.version}) does not export what helics_msg "
+            "needs. The drop-in is tested with the Linux wheel: pip install gridlabd==6.0.0"
+        )
