@@ -1,5 +1,6 @@
 """One run of the `gridlabd` program: load the user's model, then run it, alone or federated."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -69,7 +70,8 @@ def _load(arguments: Arguments, source: Source, scratch: Path) -> Engine:
     late = {name: text for name, text in arguments.late_defines.items() if text}
     # A module's variable exists only once the model has loaded the module.
     late |= {name: text for name, text in arguments.defines.items() if "::" in name}
-    early = {"modelname": arguments.models[-1].name, **arguments.defines}
+    early = {"modelname": arguments.models[-1].name, "show_progress": str(sys.stderr.isatty()).upper()}
+    early |= arguments.defines
     lines = [f"#define {name}={text}" for name, text in early.items() if "::" not in name]
     prelude = scratch / "prelude.glm"
     includes = "".join(f'#include "{path}"\n' for path in earlier)
