@@ -11,15 +11,13 @@ from gridbid.cosim.grid_messages import TRANSMISSION, Substation, Supply
 from gridbid.cosim.link import Input, Link
 from gridbid.cosim.nodes import Mail, PartyNode, PhysicsNode
 from gridbid.cosim.plan import Plan, Site
+from gridbid.cosim.rounds import Rounds
 from gridbid.cosim.schedule import GRID_REPLY, READINGS, ROUND_0, SUBSTATION, Schedule
-from gridbid.cosim.topics import fields_of
 from gridbid.cosim.wiring import misspelt_subscriptions, wiring_problems
 from gridbid.errors import RunError
 from gridbid.markets.mechanism import Cleared
-from gridbid.messages import PHYSICS, Channel, Outcome
+from gridbid.messages import PHYSICS, Outcome
 from gridbid.results.record import Record
-
-BUSY = "busy"
 
 
 @dataclass(frozen=True)
@@ -125,54 +123,31 @@ class _Held:
 
 
 def _party(seat: Seat, site: Site, name: str) -> None:
-    """All parties step through the rounds together, until one in which none was busy.
-
-    Sleeping until mail comes would spare some grants, but HELICS can then grant a later time to
-    a third federate while that mail is still on its way.
-    """
-    schedule, outside = Schedule(seat.plan.clock), seat.plan.scenario.federation.outside
-    node = PartyNode(site, name)
-    link = seat.connect()
+    schedule, node, link = Schedule(seat.plan.clock), PartyNode(site, name), seat.connect()
     for channel in node.outbound:
         link.sends(channel, site.topic(channel))
     for channel in node.inbound:
         link.receives(channel, site.topic(channel))
-    busy = link.publication(f"{link.name}/{BUSY}", "double")
-    others = [site.federate(party) for party in site.parties if party != name]
-    signs = [link.subscription(f"{n}/{BUSY}", "double") for n in others if n not in outside]
-    # An outside party need not say that it is busy: its mail shows it.
-    signs += [
-        link.subscription(f"{site.topic(channel)}/{field.name}", field.type, field.unit)
-        for channel in site.channels
-        if site.federate(channel.sender) in outside and _wakes_a_party(channel)
-        if name not in channel.receivers
-        for field in fields_of(channel)[:1]
-    ]
+    rounds = Rounds(link, site, name)
     _join(seat, link, site)
 
     for period in range(schedule.clock.periods + 1):
-        again, was_busy = True, True
+        again = True
         for round in itertools.count():
             link.wait_for(schedule.tick(period, ROUND_0 + round))
             mail = link.receive(period)
             if round == 0:
                 seat.reached(period)
                 _refuse_late(site, mail)
-            if not ([sign.read() for sign in signs if sign.updated()] or was_busy or mail):
+            if rounds.are_over(period, round, bool(mail)):
                 break
-            was_busy = False
             if mail or again:
                 turn = node.call(period, round, mail)
                 for channel, message in turn.outbox.items():
                     link.send(channel, message, period, round)
                 again = turn.wants_next_round
-                if was_busy := again or any(map(_wakes_a_party, turn.outbox)):
-                    h.helicsPublicationPublishDouble(busy, round)
+                rounds.note(turn)
     link.leave()
-
-
-def _wakes_a_party(channel: Channel) -> bool:
-    return any(receiver != PHYSICS for receiver in channel.receivers)
 
 
 def _refuse_late(site: Site, mail_of_round_0: Mail) -> None:

@@ -48,6 +48,7 @@ def timing(name: str, broker: str) -> dict[str, Any]:
         "period": 1 / TICKS_PER_S,
         # What is sent at one tick then arrives at the next, whoever runs first.
         "uninterruptible": True,
+        "restrictive_time_policy": True,
         "terminate_on_error": True,
         "log_level": "error",
     }
