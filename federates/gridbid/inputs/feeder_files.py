@@ -5,14 +5,18 @@ from pathlib import Path
 from gridbid.errors import InputError
 from gridbid.inputs import bundled
 from gridbid.inputs.feeder import Feeder
+from gridbid.inputs.feeder_network import read_feeder_network
 from gridbid.inputs.feeder_tables import read_feeder_tables
 
 
 def read_feeder(name_or_path: str) -> Feeder:
-    """A bundled feeder or a folder of tables."""
+    """A bundled feeder, a folder of tables or a pandapower network."""
     path = bundled.feeders().get(name_or_path.lower(), Path(name_or_path))
     if path.is_dir():
         return read_feeder_tables(path)
+    if path.suffix.lower() == ".json":
+        return read_feeder_network(path)
     raise InputError(
-        f"{name_or_path}: a feeder is {', '.join(bundled.feeders())} or a folder of tables."
+        f"{name_or_path}: a feeder is {', '.join(bundled.feeders())}, a folder of tables or a "
+        "pandapower .json file."
     )

@@ -3,7 +3,6 @@
 import csv
 import math
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +12,8 @@ from pathlib import Path
 from gridbid.errors import InputError
 
 _DELIMITERS = ("\t", ";", "|", ",")
+MAX_LINES = 2_000_000
+MAX_LINE_LENGTH = 100_000
 _SAMPLE_ROWS = 200
 _MISSING = {"", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "null", "none", "m", "missing"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
@@ -28,6 +29,11 @@ _ORNAMENTS = str.maketrans(
 def key(name: str) -> str:
     """A name without its case and punctuation: `Length (ft)` is `length_ft`."""
     return "_".join(re.findall(r"[^\W_]+", name.casefold()))
+
+
+def squashed(name: str) -> str:
+    """Only the letters and digits, so that `HourEnding` and `HOUR_ENDING` are the same."""
+    return key(name).replace("_", "")
 
 
 def shown(text: str) -> str:
@@ -78,6 +84,8 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def number(cell: str, marks: set[str]) -> float:
     """The cell's value, given the decimal marks seen around it. Raises ValueError with why not."""
+    if "," not in marks and _PLAIN.fullmatch(cell) and math.isfinite(value := float(cell)):
+        return value
     text = _bare(cell)
     point, comma = _reading(text, "."), _reading(text, ",")
     if point is None:
@@ -106,11 +114,21 @@ class Sheet:
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
         self._text = text
+        if text.count("\n") > MAX_LINES:
+            raise InputError(
+                f"{path}: the file has over {MAX_LINES:,} lines. Cut it down to what the run needs."
+            )
         declared = re.match(r'\s*"?sep=(.)"?\n', text[:100], re.IGNORECASE)
         self.delimiter = declared[1] if declared else self._likeliest_delimiter()
 
     def _lines(self) -> Iterator[str]:
-        return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", self._text))
+        for line, match in enumerate(re.finditer(r"[^\n]+\n?|\n", self._text), start=1):
+            if match.end() - match.start() > MAX_LINE_LENGTH:
+                raise InputError(
+                    f"{self.path}:{line}: the line has over {MAX_LINE_LENGTH:,} characters, "
+                    "so this is not a table."
+                )
+            yield match[0]
 
     def _split(self, delimiter: str) -> Iterator[Row]:
         lines = ("" if _is_comment(line) else line for line in self._lines())
@@ -128,14 +146,17 @@ class Sheet:
             ) from None
 
     def _likeliest_delimiter(self) -> str:
-        """The first that splits most rows. A comma comes last: it may be a decimal mark."""
-        for delimiter in _DELIMITERS[:-1]:
-            if delimiter in self._text[:100_000]:
-                rows = islice(self._split(delimiter), _SAMPLE_ROWS)
-                split = Counter(len(row.cells) > 1 for row in rows)
-                if split[True] >= max(split[False], 1):
-                    return delimiter
-        return ","
+        """Of those that split most rows, the one that sets the most numbers apart.
+
+        A comma loses a tie: it may be a decimal mark.
+        """
+        numbers = {}
+        present = [delimiter for delimiter in _DELIMITERS if delimiter in self._text[:100_000]]
+        for delimiter in present if present[1:] else []:
+            rows = list(islice(self._split(delimiter), _SAMPLE_ROWS))
+            if 2 * sum(len(row.cells) > 1 for row in rows) >= len(rows):
+                numbers[delimiter] = sum(sum(map(is_number, row.cells)) for row in rows[-20:])
+        return max(numbers, key=numbers.__getitem__, default=present[0] if present else ",")
 
     def rows(self) -> Iterator[Row]:
         return self._split(self.delimiter)
