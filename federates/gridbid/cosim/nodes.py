@@ -5,13 +5,14 @@ from pathlib import Path
 
 from gridbid.cosim.grid_messages import Substation
 from gridbid.cosim.plan import Site
+from gridbid.cosim.recording import RecordMaker
 from gridbid.cosim.schedule import Schedule
 from gridbid.errors import RunError
 from gridbid.markets.mechanism import Cleared, PeriodStart, Turn
 from gridbid.messages import PHYSICS, Channel, Command, Message, Outcome, Reading, Settlement
 from gridbid.physics.engines import open_plant
 from gridbid.physics.plant import FeederState, Measurement, SourceVoltage
-from gridbid.results.record import Record, RecordMaker
+from gridbid.results.record import Record
 
 Mail = dict[Channel, Message]
 

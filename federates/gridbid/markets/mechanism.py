@@ -150,6 +150,10 @@ class Mechanism(ABC, Generic[S]):
         """The devices that `responsive_kw` adds up, by table and row."""
         return {"houses": np.flatnonzero(self.case.houses.participating)}
 
+    def house_columns(self) -> dict[str, FloatArray]:
+        """What it draws for each house, for the houses.csv that outside parties can read."""
+        return {}
+
     def metrics(self, result: Result) -> dict[str, float]:
         """Its own metrics, from the recorded tables."""
         return {}

@@ -81,6 +81,11 @@ class DemandSteps:
         return self.floor_kw + stepped_kw
 
 
+def comfort_k(case: Case, settings: ThermostatSettings) -> FloatArray:
+    taste = case.random("thermostats.k").uniform(-1, 1, len(case.houses))
+    return settings.k.mean * (1 + settings.k.spread * taste)
+
+
 class Thermostats:
     """Some of a case's thermostats, with their owners' preferences and their memory of prices.
 
@@ -89,8 +94,7 @@ class Thermostats:
 
     def __init__(self, case: Case, settings: ThermostatSettings, rows: IntArray) -> None:
         houses = case.houses.take(rows)
-        taste = case.random("thermostats.k").uniform(-1, 1, len(case.houses))[rows]
-        self.curve = ResponseCurve(houses, settings.k.mean * (1 + settings.k.spread * taste))
+        self.curve = ResponseCurve(houses, comfort_k(case, settings)[rows])
         self.predictor = Predictor(houses, case.clock)
         self.prices = PriceMemory(case, settings)
 

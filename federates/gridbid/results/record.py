@@ -4,33 +4,23 @@ from __future__ import annotations
 
 import io
 import json
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from gridbid.arrays import FloatArray
-from gridbid.errors import RunError
-from gridbid.messages import Channel, Message
-
-if TYPE_CHECKING:
-    from gridbid.physics.case import Case
-    from gridbid.physics.plant import Measurement
 
 Table = dict[str, NDArray[Any]]
 """Columns of one length, of numbers or of text."""
 
 _SUMMED = ("capacity_kw", "cleared_kw", "responsive_kw", "feeder_kw", "loss_kw", "feeder_kvar")
 _BY_HOUSE = ("air_mean_c", "discomfort_c", "out_of_band_share")
-_STANDARD = (
+STANDARD = (
     "base_price_per_kwh", "price_per_kwh", "capacity_kw", "cleared_kw", "responsive_kw",
     "feeder_kw", "loss_kw", "v_min_pu", "v_max_pu", "outdoor_c", "rounds", "feeder_kvar",
     *_BY_HOUSE,
 )  # fmt: skip
-_CLEARED = ("price_per_kwh", "cleared_kw", "rounds")
 
 
 @dataclass(frozen=True)
@@ -58,82 +48,12 @@ class Record:
         return cls(period, row, tables)
 
 
-class RecordMaker:
-    def __init__(self, case: Case, outcomes: Sequence[Channel]) -> None:
-        self._case = case
-        self._ids: dict[str, NDArray[np.str_]] = {}
-        terminals = case.feeder.terminals if case.feeder else ()
-        self._terminals = dict(zip(("node", "phase"), np.array(terminals).T, strict=False))
-        self._columns: dict[str, tuple[Channel, str]] = {}
-        for channel in outcomes:
-            for field in channel.kind.fields():
-                name = f"{channel.label}_{field.name}" if channel.label else field.name
-                if field.type == "double_vector":
-                    continue
-                taken = name in (*self._columns, *_STANDARD, "time")
-                if field.type == "complex" or (
-                    taken and (name in self._columns or name not in _CLEARED)
-                ):
-                    raise RunError(f"{channel.key}/{field.name} must be a float with its own name.")
-                self._columns[name] = channel, field.name
-
-    def make(
-        self,
-        period: int,
-        base_price_per_kwh: float,
-        responsive_kw: float,
-        measured: Measurement,
-        levels: Mapping[str, Mapping[str, FloatArray]],
-        outcomes: Mapping[Channel, Message],
-    ) -> Record:
-        case, clock, houses = self._case, self._case.clock, self._case.houses
-        values = {kind.__name__: vars(reading) for kind, reading in measured.readings.items()}
-        steps_s = (
-            period + np.arange(clock.steps_per_period) / clock.steps_per_period
-        ) * clock.period_s
-        air_c = levels["houses"]["air_c"]
-        # A thermostat at either end of the band still swings by its deadband.
-        beyond_c = np.maximum(air_c - houses.max_c, houses.min_c - air_c) - houses.deadband_c / 2
-        row = dict.fromkeys(_STANDARD, math.nan) | values["FeederState"]
-        row |= {
-            "base_price_per_kwh": base_price_per_kwh,
-            "price_per_kwh": base_price_per_kwh,
-            "capacity_kw": case.scenario.market.capacity_kw or math.nan,
-            "responsive_kw": responsive_kw,
-            "outdoor_c": case.weather.at(clock.unix_s(steps_s)).outdoor_c.mean(),
-            "rounds": 0.0,
-            "air_mean_c": air_c.mean(),
-            "discomfort_c": np.abs(air_c - houses.ideal_c).mean(),
-            "out_of_band_share": (beyond_c > 0).mean(),
-        }
-        for name, (channel, field) in self._columns.items():
-            row[name] = getattr(outcomes[channel], field) if channel in outcomes else math.nan
-
-        tables: dict[str, Table] = {}
-        for name, devices in measured.tables.items():
-            if name not in self._ids:
-                self._ids[name] = np.array(devices.ids)
-            ids = {devices.id_column: self._ids[name]}
-            tables[name] = {**ids, **levels.get(name, {}), **devices.columns}
-        if self._terminals:
-            tables["voltages"] = {**self._terminals, **values["Voltages"]}
-        for channel, outcome in outcomes.items():
-            arrays = {k: v for k, v in vars(outcome).items() if isinstance(v, np.ndarray)}
-            if len({len(array) for array in arrays.values()}) > 1:
-                raise RunError(f"the arrays of {channel.key} must have one length.")
-            if arrays and channel.topic in (*tables, "periods", "feeders", "buses"):
-                raise RunError(f"{channel.key} would be a second table {channel.topic}. Label it.")
-            if arrays:
-                tables[channel.topic] = arrays
-        return Record(period, {name: float(value) for name, value in row.items()}, tables)
-
-
 def combine(records: Mapping[str, Record]) -> Record:
     """Several feeders as one. Their own rows go to the table `feeders`."""
     first = next(iter(records.values()))
     rows = {name: np.array([r.row[name] for r in records.values()]) for name in first.row}
     houses = [len(record.tables["houses"]["house"]) for record in records.values()]
-    row = {name: first.row[name] for name in _STANDARD}
+    row = {name: first.row[name] for name in STANDARD}
     row |= {name: float(rows[name].sum()) for name in _SUMMED}
     row |= {name: float(np.average(rows[name], weights=houses)) for name in _BY_HOUSE}
     row |= {name: float(rows[name].max()) for name in ("v_max_pu", "rounds")}

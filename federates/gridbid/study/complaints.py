@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterator
-from typing import Any, get_args, get_origin
+from typing import Any, cast, get_args
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -35,9 +35,8 @@ def schema_keys(model: type[BaseModel], parent: Key = ()) -> Iterator[tuple[Key,
 
 
 def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
-    if get_origin(annotation) is None:
-        if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-            yield annotation
+    if isinstance(annotation, type(BaseModel)):
+        yield cast(type[BaseModel], annotation)
     for argument in get_args(annotation):
         yield from _sections(argument)
 

@@ -1,18 +1,23 @@
 """`gridbid export`: a scenario as files for `helics run`, on one host or several."""
 
+import csv
 import json
 import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from gridbid.cosim import launcher
-from gridbid.cosim.plan import Plan
+from gridbid.cosim.plan import Plan, Site
 from gridbid.cosim.ports import reserved_ports
 from gridbid.cosim.topics import seat_config
 from gridbid.errors import InputError
+from gridbid.inputs.clock import DAY_S
 from gridbid.inputs.federation_settings import DEFAULT_PORT, address
 from gridbid.physics.gridlabd.model import write_model
+from gridbid.results.comparison import inert
 from gridbid.results.folder import SCENARIO
 from gridbid.study.loader import scenario_text
 from gridbid.study.run import Progress, run_baseline
@@ -34,7 +39,11 @@ def export(
         commands = {launcher.BROKER: launcher.command("federate", "broker", *options), **commands}
     shares = _shares(plan, list(commands), hosts)
 
-    taken = [name for name in (RUNNER, SCENARIO, "model.glm") if (out / name).exists()]
+    taken = [
+        name
+        for name in (RUNNER, SCENARIO, "model.glm", "houses.csv", "prices.csv")
+        if (out / name).exists()
+    ]
     if taken and not force:
         raise InputError(
             f"{out}: holds a {taken[0]} already. Choose another --out, or add --force."
@@ -44,6 +53,7 @@ def export(
         (out / SCENARIO).write_text(scenario_text(plan.scenario), encoding="utf-8")
         for site in plan.sites:
             write_model(site.case, out / site.name)
+            _write_parameters(site, out / site.name)
         for name in dict.fromkeys([plan.recorder, *plan.roles()]):
             _write(out / "helics" / f"{name}.json", seat_config(plan, name, broker))
         for file, share in shares.items():
@@ -89,6 +99,25 @@ def _shares(plan: Plan, names: list[str], hosts: Sequence[str]) -> dict[str, lis
         used = sum(map(bool, shares.values()))
         raise InputError(f"--host: this scenario has work for {used} hosts only. Give fewer.")
     return shares
+
+
+def _write_parameters(site: Site, folder: Path) -> None:
+    """What an outside party needs to know beside the readings."""
+    houses, clock = site.case.houses, site.case.clock
+    columns = {k: v for k, v in vars(houses).items() if isinstance(v, np.ndarray)}
+    columns |= site.mechanism.house_columns()
+    numbers = zip(*(values.astype(np.float64).tolist() for values in columns.values()), strict=True)
+    rows = [(inert(name), *row) for name, row in zip(houses.names, numbers, strict=True)]
+    _write_csv(folder / "houses.csv", [("house", *columns), *rows])
+    periods = np.arange(-DAY_S // clock.period_s, clock.periods)
+    prices = site.case.prices.mean(clock.unix_s(periods * float(clock.period_s)), clock.period_s)
+    table = zip(periods.tolist(), prices.tolist(), strict=True)
+    _write_csv(folder / "prices.csv", [("period", "base_price_per_kwh"), *table])
+
+
+def _write_csv(path: Path, rows: Sequence[Sequence[object]]) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerows(rows)
 
 
 def _write(path: Path, data: Any) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from gridbid.arrays import FloatArray
 from gridbid.devices.house import HouseState, Setpoints
 from gridbid.markets.double_auction.agents import Agents
 from gridbid.markets.double_auction.assessment import Assessment
@@ -18,6 +19,7 @@ from gridbid.markets.double_auction.messages import (
 )
 from gridbid.markets.double_auction.settings import Settings
 from gridbid.markets.mechanism import Mechanism, Party
+from gridbid.markets.thermostats import comfort_k
 from gridbid.messages import PHYSICS, Channel
 from gridbid.physics.plant import FeederState
 
@@ -49,6 +51,9 @@ class DoubleAuction(Mechanism[Settings]):
         if name == AGENTS:
             return Agents(self.case, self.settings, rows)
         return Coordinator(self.case, self.settings, len(rows))
+
+    def house_columns(self) -> dict[str, FloatArray]:
+        return {"k": comfort_k(self.case, self.settings)}
 
     def metrics(self, result: Result) -> dict[str, float]:
         return self._assess(result).metrics()
