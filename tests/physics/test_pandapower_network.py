@@ -60,6 +60,7 @@ def test_substation_power_and_losses_are_the_published_ones(name):
     assert flow.loss_kw == pytest.approx(float(total["loss_kw"]), abs=0.3)
 
 
+@pytest.mark.filterwarnings("ignore:registration of accessor")
 def test_a_balanced_mesh_equals_the_newton_solution_of_its_single_line_diagram():
     import pandapower as pp
 
@@ -145,6 +146,15 @@ def test_a_regulator_settles_with_the_voltage_at_its_load_centre_in_band():
     np.testing.assert_allclose(network.branch_kva(flow)[row], flow.source_kva, atol=0.01)
 
 
+def test_a_constant_impedance_behind_a_service_transformer_divides_the_voltage():
+    services = Services(np.array([1]), np.array([50.0]), np.array([0.012 + 0.018j]), np.array([0]))
+    network = Network(feeder_of([Node("only", "ABC", 11)]), services)
+    flow = network.solve(service_shunt_kva=np.array([50 + 20j]))
+    assert abs(flow.service_pu[0]) == pytest.approx(1.02 / abs(1 + (0.012 + 0.018j) * (1 - 0.4j)))
+    with pytest.raises(RunError, match="for the homes at node only, phase B"):
+        network.solve(service_kva=np.array([5000 + 0j]))
+
+
 def test_ganged_phases_move_together():
     taps = Network(read_feeder("ieee123")).regulate().taps
     assert taps[0] == taps[1] == taps[2] < 7
@@ -154,8 +164,8 @@ def test_more_load_than_the_feeder_can_carry_is_an_error_and_spoils_no_later_sol
     feeder = read_feeder("ieee13")
     network = Network(feeder)
     kva = np.full(len(feeder.terminals), 50 + 0j)
-    with pytest.raises(RunError, match="ieee13 does not converge"):
-        network.solve(100 * kva)
+    with pytest.raises(RunError, match=r"ieee13 does not converge.* at node 611, phase C"):
+        network.solve(np.array([9000j * (at == ("611", "C")) for at in feeder.terminals]))
     np.testing.assert_allclose(network.solve(kva).bus_pu, Network(feeder).solve(kva).bus_pu)
     heavy = tuple(replace(load, kva=tuple(20 * s for s in load.kva)) for load in feeder.loads)
     with pytest.raises(RunError, match="does not converge"):

@@ -39,6 +39,14 @@ def checked_setpoints(setpoint_c: FloatArray) -> FloatArray:
     return setpoint_c
 
 
+def checked_source_pu(voltage_pu: float) -> float:
+    if not 0.5 <= voltage_pu <= 1.5:
+        raise RunError(
+            f"a source voltage of {voltage_pu:g} was commanded. It is per unit, from 0.5 to 1.5."
+        )
+    return voltage_pu
+
+
 def measurement(
     houses: Houses, state: HouseState, feeder_kva: complex, loss_kw: float, voltage_pu: FloatArray
 ) -> Measurement:

@@ -19,7 +19,7 @@ from gridbid.physics.gridlabd.engine import Engine
 from gridbid.physics.gridlabd.glm import BTU_PER_KWH, to_celsius, to_fahrenheit
 from gridbid.physics.gridlabd.model import write_model
 from gridbid.physics.gridlabd.network import link_names, node_name, nominal_v, source_voltages
-from gridbid.physics.metering import Meter, checked_setpoints, measurement
+from gridbid.physics.metering import Meter, checked_setpoints, checked_source_pu, measurement
 from gridbid.physics.plant import Measurement, SourceVoltage
 
 _MODES = {"UNKNOWN": 0, "OFF": 1, "HEAT": 2, "AUX": 3, "COOL": 4}
@@ -48,7 +48,7 @@ class GridlabdPlant:
             self._houses.setpoint.write(to_fahrenheit(checked_setpoints(command.setpoint_c)), rows)
         elif isinstance(command, SourceVoltage):
             if self._network:
-                self._network.set_source(command.voltage_pu)
+                self._network.set_source(checked_source_pu(command.voltage_pu))
         else:
             self._fleet.command(command, rows)
 

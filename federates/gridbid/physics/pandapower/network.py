@@ -50,6 +50,7 @@ class Network:
 
     def __init__(self, feeder: Feeder, services: Services | None = None) -> None:
         self.feeder = feeder
+        self._services = services
         self.bus = bus = number_buses(feeder)
         self._size = len(bus) + (len(services.kva) if services else 0)
         self._primitives = {
@@ -108,12 +109,12 @@ class Network:
             bus_pu, entering_kva = self._solver.solve(
                 load_kva, shunt_kva, 1 + TAP_PU * taps, source_pu
             )
-        except NoSolutionError:
+        except NoSolutionError as error:
             load_kw = (load_kva + shunt_kva).real.sum()
             raise RunError(
                 f"The power flow of {self.feeder.name} does not converge with "
                 f"{load_kw:,.0f} kW of load and {source_pu:.3f} pu at the source. "
-                "That is more than the feeder can carry: reduce the load."
+                f"The voltage gives way {self._place(error.bus)}. Reduce the load or generation."
             ) from None
         return Flow(
             voltage_pu=bus_pu[: len(self.feeder.terminals)],
@@ -123,6 +124,13 @@ class Network:
             loss_kw=float(entering_kva.real.sum()),
             taps=taps,
         )
+
+    def _place(self, bus: int) -> str:
+        where, named = "at", list(self.bus)
+        if self._services and bus >= len(named):
+            where, bus = "for the homes at", self._services.terminal[bus - len(named)]
+        node, phase = named[bus]
+        return f"{where} node {node}, phase {phase}"
 
     def next_taps(self, flow: Flow) -> IntArray:
         """The taps after each control that is out of its band has moved one step towards it."""

@@ -7,7 +7,7 @@ from gridbid.errors import RunError
 from gridbid.messages import Command
 from gridbid.physics.case import Case
 from gridbid.physics.fleet import Fleet
-from gridbid.physics.metering import Meter, checked_setpoints, measurement
+from gridbid.physics.metering import Meter, checked_setpoints, checked_source_pu, measurement
 from gridbid.physics.pandapower.houses import HouseModel
 from gridbid.physics.pandapower.supply import Demand, FeederSupply, IdealSupply, Supplied
 from gridbid.physics.plant import Measurement, SourceVoltage
@@ -37,7 +37,7 @@ class PandapowerPlant:
             self._houses.setpoint_c[slice(None) if rows is None else rows] = setpoint_c
         elif isinstance(command, SourceVoltage):
             if isinstance(self._supply, FeederSupply):
-                self._supply.source_pu = command.voltage_pu
+                self._supply.source_pu = checked_source_pu(command.voltage_pu)
         else:
             self._fleet.command(command, rows)
 

@@ -60,7 +60,11 @@ _NO_ROWS = np.empty((0, _BRANCH.branch_cols))
 
 
 class NoSolutionError(ArithmeticError):
-    """The power flow did not converge."""
+    """The power flow did not converge. The loads move the voltage most at `bus`."""
+
+    def __init__(self, bus: int) -> None:
+        super().__init__(bus)
+        self.bus = bus
 
 
 @dataclass(frozen=True)
@@ -192,6 +196,7 @@ class Solver:
                 VERBOSE=False,
             )
         if not converged:
-            raise NoSolutionError
+            drop_pu = tapped.rises((power_kva + shunt_kva)[self._loads].conj() / BASE_KVA)
+            raise NoSolutionError(int(self._loads[np.abs(drop_pu).argmax()]))
         self._start = voltage
         return voltage * tapped.no_load_pu, BASE_KVA * voltage * tapped.currents(voltage).conj()
