@@ -99,7 +99,7 @@ def measure(scratch: Path) -> list:
                 f"{solver}: worst price against the central QP, %",
                 central.max(),
                 "<= 0.1",
-                f"without ramps: {staircase.mean():.3f}% on average, {staircase.max():.3f}% at worst",
+                f"without ramps: mean {staircase.mean():.3f}%, worst {staircase.max():.3f}%",
             ),
             Row(f"{solver}: median rounds", rounds.median(), detail=f"at most {rounds.max():.0f}"),
         ]

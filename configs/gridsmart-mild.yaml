@@ -19,4 +19,4 @@ market:
   mechanism: double_auction
   period: 5min
   bid: curve               # original: as in the field; step: the paper's fix; curve: true demand
-  capacity_kw: 3060        # as in gridsmart
+  capacity_kw: 3118        # as in gridsmart

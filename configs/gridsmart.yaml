@@ -19,4 +19,4 @@ market:
   mechanism: double_auction
   period: 5min
   bid: curve               # original: as in the field; step: the paper's fix; curve: true demand
-  capacity_kw: 3060        # 15% below the peak with `mechanism: none`
+  capacity_kw: 3118        # 15% below the 3,668 kW peak with `mechanism: none`
