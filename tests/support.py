@@ -1,6 +1,7 @@
 """What many tests need."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -10,6 +11,8 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 GRIDBID = [sys.executable, "-m", "gridbid"]
+HELICS = [sys.executable, "-c", "from helics.cli import cli; cli()"]
+BIN = Path(sys.executable).parent
 
 SMALL = {
     "feeder": "none",
@@ -42,6 +45,12 @@ def cli(*arguments, code=0, timeout=300, **options):
     assert done.returncode == code, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def helics_run(runner):
+    """`helics run`, with this environment's commands on PATH."""
+    env = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    subprocess.run([*HELICS, "run", "--path", runner], env=env, check=True, timeout=300)
 
 
 def summary(folder):

@@ -1,0 +1,115 @@
+"""Both transports, and `helics run`, give the same tables."""
+
+import os
+import shutil
+import sys
+
+import numpy as np
+import pytest
+
+import gridbid
+from support import ROOT, SMALL, assert_same_tables, cli, flags, helics_run
+
+ON_IEEE13 = {**SMALL, "feeder": "ieee13"}
+
+# A count goes round a ring of parties of uneven speed. A round out of step would change the total.
+RING = """
+import time
+from dataclasses import dataclass
+from gridbid import api
+
+NAMES = ("a", "b", "c")
+
+@dataclass(frozen=True)
+class Count(api.Message):
+    total: float = api.carried("", "The rounds so far, added up")
+
+class Member(api.Party):
+    def act(self, turn):
+        time.sleep(0.002 * NAMES.index(turn.party))
+        count = turn.get(Count)
+        if turn.round == 30 + 3 * turn.period:
+            turn.send(api.Cleared(count.total, 0, turn.round))
+        elif count or turn.party == "a":
+            turn.send(Count((count.total if count else 0) + turn.round))
+
+class Ring(api.Mechanism):
+    def channels(self):
+        ring = [api.Channel(NAMES[i - 1], Count, (NAMES[i],)) for i in range(3)]
+        return [*ring, api.Channel("a", api.Cleared, (api.PHYSICS,))]
+    def party(self, name):
+        return Member()
+"""
+
+
+def test_direct_gives_the_tables_of_helics(small_run, tmp_path):
+    assert small_run.periods["congested"].any()
+    direct = gridbid.run("gridsmart", tmp_path, {**ON_IEEE13, "transport": "direct"})
+    assert_same_tables(small_run, direct)
+
+
+def test_the_resolved_scenario_repeats_the_run_and_another_seed_does_not(small_run, tmp_path):
+    again = gridbid.run(small_run.folder / "scenario.yaml", tmp_path / "again")
+    assert_same_tables(small_run, again)
+    other = gridbid.run(
+        "gridsmart", tmp_path / "b", {**ON_IEEE13, "transport": "direct", "seed": 2}
+    )
+    assert not np.allclose(other.periods["feeder_kw"], again.periods["feeder_kw"])
+
+
+def test_the_exported_runner_gives_the_same_tables(small_run, tmp_path):
+    out = tmp_path / "a folder; with 'quotes'"
+    cli("export", "gridsmart", "--out", out, *flags(ON_IEEE13))
+    helics_run(out / "runner.json")
+    exported = gridbid.load(out / "results")
+    assert_same_tables(small_run, exported)
+    assert exported.summary["metrics"] == small_run.summary["metrics"]
+    assert (out / "results" / "report.html").exists()
+
+
+def test_mail_takes_exactly_one_round_over_helics(tmp_path):
+    (tmp_path / "ring.py").write_text(RING)
+    overrides = {**SMALL, "warmup": "0", "duration": "15min"}
+    overrides["market.mechanism"] = f"{tmp_path / 'ring.py'}:Ring"
+    periods = gridbid.run("gridsmart", tmp_path / "run", overrides).periods
+    assert list(periods["price_per_kwh"]) == [sum(range(n)) for n in (30, 33, 36)]
+
+
+@pytest.mark.parametrize("engine", ["gridlabd", "pandapower"])
+def test_the_documented_own_mechanism_runs_on_both_transports(engine, tmp_path):
+    example = ROOT / "runners" / "own_mechanism.py"
+    assert len(example.read_text().splitlines()) < 60
+    overrides = {**SMALL, "physics.engine": engine, "market.mechanism": f"{example}:CriticalPeak"}
+    over_helics = gridbid.run("gridsmart", tmp_path / "h", overrides)
+    direct = gridbid.run("gridsmart", tmp_path / "d", {**overrides, "transport": "direct"})
+    assert_same_tables(over_helics, direct)
+    assert over_helics.summary["metrics"]["dear"] >= 6
+    assert direct.periods["responsive_kw"].min() < 0.2 * SMALL["market.capacity_kw"]
+
+
+def test_a_mechanism_can_come_from_an_entry_point(tmp_path):
+    shutil.copy(ROOT / "runners" / "own_mechanism.py", tmp_path)
+    info = tmp_path / "peaks-1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: peaks\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text(
+        "[gridbid.mechanisms]\npeak = own_mechanism:CriticalPeak"
+    )
+    paths = os.pathsep.join([str(tmp_path), *sys.path])
+    env = {**os.environ, "PYTHONPATH": paths}
+    overrides = {**SMALL, "transport": "direct", "market.mechanism": "peak"}
+    assert "dear" in cli("run", "gridsmart", *flags(overrides), cwd=tmp_path, env=env).stdout
+
+
+def test_the_open_seats_runner_runs_as_shipped(tmp_path):
+    folder = shutil.copytree(ROOT / "runners", tmp_path / "runners")
+    cli("export", "open-seats.yaml", "--out", "export", "--force", cwd=folder)
+    shutil.rmtree(folder / "results", ignore_errors=True)
+    helics_run(folder / "open-seats.json")
+    result = gridbid.load(folder / "results")
+    assert result.summary["status"] == "complete"
+    # The outside grid's own formulas, of the load in the period before.
+    before_kw = result.periods["feeder_kw"].to_numpy()[:-1]
+    assert np.allclose(result.periods["base_price_per_kwh"][1:], (30 + 0.01 * before_kw) / 1000)
+    source = result.table("voltages", node=["650"], phase=["A"])["voltage_pu"]
+    assert np.allclose(source[1:], 1.02 - 5e-6 * before_kw, atol=1e-6)

@@ -1,0 +1,129 @@
+"""Sweeps: their table, resuming them, a failure among them, and Dask."""
+
+import csv
+import shutil
+import signal
+import time
+
+import pytest
+
+import gridbid
+from gridbid.inputs import bundled
+from support import GRIDBID, SMALL, assert_same_tables, cli, flags, summary
+
+QUICK = {**SMALL, "transport": "direct"}
+VARY = ("--vary", "market.bid=step,curve", "--vary", "market.capacity_kw=50,60")
+
+FRAGILE = """
+from gridbid import api
+
+class Clerk(api.Party):
+    def act(self, turn):
+        turn.send(api.Cleared(1 / (self.seed - 2 + (turn.period < 5)), 0, 1))
+
+class Fragile(api.Mechanism):
+    def channels(self):
+        return [api.Channel("clerk", api.Cleared, (api.PHYSICS,))]
+    def party(self, name):
+        Clerk.seed = self.case.scenario.seed
+        return Clerk()
+"""
+
+
+def rows(folder):
+    with (folder / "compare.csv").open(encoding="utf-8") as file:
+        return list(csv.DictReader(file))
+
+
+@pytest.fixture(scope="module")
+def sweep(tmp_path_factory):
+    out = tmp_path_factory.mktemp("sweep")
+    cli("compare", "gridsmart", *VARY, "--out", out, *flags(QUICK))
+    return out
+
+
+def test_every_combination_has_a_folder_a_row_and_a_place_in_the_report(sweep):
+    table = rows(sweep)
+    varied = [(row["market.bid"], row["market.capacity_kw"]) for row in table]
+    assert varied == [("step", "50"), ("step", "60"), ("curve", "50"), ("curve", "60")]
+    for row in table:
+        periods = gridbid.load(sweep / row["run"]).periods
+        assert set(periods["capacity_kw"]) == {float(row["market.capacity_kw"])}
+        assert float(row["energy_kwh"]) == pytest.approx(periods["feeder_kw"].sum() / 12)
+    report = (sweep / "report.html").read_text()
+    assert "Metrics against the varied key" in report
+    assert "(#1)" in report
+
+
+def test_finished_runs_of_other_settings_are_neither_reused_nor_overwritten(sweep):
+    said = cli("compare", "gridsmart", *VARY, "--out", sweep, *flags(QUICK | {"seed": 2}), code=2)
+    assert "--force" in said.stderr
+
+
+def test_a_dask_cluster_gives_the_tables_of_local_processes(sweep, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path / "dask"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        on_dask = ("--scheduler", cluster.scheduler_address, "--out", tmp_path / "out")
+        cli("compare", "gridsmart", *VARY, *on_dask, *flags(QUICK))
+    assert rows(tmp_path / "out") == rows(sweep)
+    for row in rows(sweep):
+        folders = sweep / row["run"], tmp_path / "out" / row["run"]
+        assert_same_tables(*map(gridbid.load, folders))
+
+
+def test_an_interrupted_sweep_resumes_without_repeating_a_finished_run(start, tmp_path):
+    command = (
+        "compare",
+        "gridsmart",
+        "--vary=seed=1,2",
+        "--jobs=1",
+        "--out",
+        tmp_path,
+        *flags(QUICK),
+    )
+    first = start(*GRIDBID, *command)
+    while not (tmp_path / "seed=2" / "logs").exists():
+        assert first.poll() is None
+        time.sleep(0.02)
+    first.send_signal(signal.SIGINT)
+    assert "resumes" in first.communicate(timeout=120)[1]
+    assert [row["status"] for row in rows(tmp_path)] == ["complete", "interrupted"]
+
+    written = (tmp_path / "seed=1" / "periods.csv").stat().st_mtime_ns
+    cli(*command)
+    assert [row["status"] for row in rows(tmp_path)] == ["complete", "complete"]
+    assert (tmp_path / "seed=1" / "periods.csv").stat().st_mtime_ns == written
+
+
+def test_one_failed_run_does_not_lose_the_others(tmp_path):
+    (tmp_path / "fragile.py").write_text(FRAGILE)
+    overrides = {**QUICK, "market.mechanism": "fragile.py:Fragile"}
+    done = cli("compare", "gridsmart", "--vary=seed=2,3", *flags(overrides), cwd=tmp_path, code=1)
+    out = tmp_path / "runs" / "gridsmart-by-seed"
+    assert "ZeroDivisionError" in done.stderr
+    assert [row["status"] for row in rows(out)] == ["failed", "complete"]
+    assert summary(out / "seed=2")["metrics"] == {}
+    assert "is failed" in (out / "report.html").read_text()
+
+
+def test_a_users_words_stay_text_in_the_report_the_model_and_the_tables(tmp_path):
+    names = {"671": "<script>alert(1)</script>", "675": '"; } object x {', "680": "=1+1"}
+    feeder = shutil.copytree(bundled.FEEDERS / "ieee13", tmp_path / "feeder")
+    for path in feeder.glob("*.csv"):
+        cells = [
+            [names.get(c, c) for c in row] for row in csv.reader(path.read_text().splitlines())
+        ]
+        with path.open("w", newline="") as file:
+            csv.writer(file).writerows(cells)
+    assert "\n'=1+1,A," in cli("powerflow", feeder).stdout
+
+    out, overrides = tmp_path / "out", {**QUICK, "feeder": feeder, "duration": "10min"}
+    vary = f"--vary=description={names['671']},=1+1"
+    cli("compare", "gridsmart", vary, "--out", out, *flags(overrides))
+    assert [row["description"] for row in rows(out)] == [names["671"], "'=1+1"]
+    for report in out.rglob("report.html"):
+        assert "<script" not in report.read_text()
+    assert "&lt;script&gt;" in (out / "report.html").read_text()
+    voltages = gridbid.load(out / rows(out)[0]["run"]).table("voltages")
+    assert set(names.values()) < set(voltages["node"])
