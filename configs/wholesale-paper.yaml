@@ -24,7 +24,7 @@ market:
   coordination: centralized   # or bilateral
   feeders: 60
   grid_load_kw: 107040        # with the feeders' fixed load, the 9-bus system's tabled 315 MW
-  v_max_pu: 1.1               # out of the way: the paper's OPF limits no voltage
+  v_max_pu: 1.2               # out of the way: the paper's OPF limits no voltage
   der_kw: 6                   # experiment A
   flexible_kw: 3              # experiment B, with building_kw: 6
   elasticity: 1               # experiment C

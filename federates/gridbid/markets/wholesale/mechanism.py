@@ -118,18 +118,17 @@ class Wholesale(Mechanism[Settings]):
         case, why = self.case, "With market.flexible_kw, batteries draw the stated load."
         batteries = case.batteries.take(steered_batteries(case))
         if len(batteries) < case.houses.participating.sum():
-            return [f"{why} Set devices.batteries.share to 1."]
+            return [f"devices.batteries.share must be 1. {why}"]
         most_kw = StatedLoads(case, self.settings, flexible_kw).most_kw
         most_kwh = most_kw * batteries.efficiency * case.clock.end_s / HOUR_S
         problems = []
         if (batteries.power_kw < most_kw).any():
-            problems.append(
-                f"{why} Raise devices.batteries.power_kw to {np.ceil(most_kw.max()):g}."
-            )
+            least_kw = np.ceil(most_kw.max())
+            problems.append(f"devices.batteries.power_kw must be {least_kw:g} or more. {why}")
         if (batteries.capacity_kwh - batteries.initial_kwh < most_kwh).any():
+            room_kwh = np.ceil(most_kwh.max())
             problems.append(
-                f"{why} They need room for {np.ceil(most_kwh.max()):g} kWh: raise "
-                "devices.batteries.capacity_kwh, or shorten the run."
+                f"devices.batteries.capacity_kwh must leave room for {room_kwh:g} kWh. {why}"
             )
         return problems
 
@@ -144,13 +143,15 @@ class Wholesale(Mechanism[Settings]):
 
 
 def _unknown_lines(key: str, names: list[str], known: list[str]) -> list[str]:
+    def remedy(name: str) -> str:
+        if not known:
+            return "Choose a feeder, or remove the limit."
+        if (turned := "-".join(reversed(name.split("-")))) in known:
+            return f"Write it as {turned}."
+        return f"Name one by its ends, such as {', '.join(get_close_matches(name, known, 3, 0))}."
+
     return [
-        f"market.{key}: there is no line '{name}'. "
-        + (
-            f"Name one by its ends, such as {', '.join(get_close_matches(name, known, cutoff=0))}."
-            if known
-            else "Choose a feeder, or remove the limit."
-        )
+        f"market.{key} names a line that does not exist, {name!r}. {remedy(name)}"
         for name in names
         if name not in known
     ]

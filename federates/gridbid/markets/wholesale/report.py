@@ -32,7 +32,6 @@ def metrics(periods: pd.DataFrame, buildings: int) -> dict[str, float]:
     found = {
         "grid_dispatch_kw": sum(mean[f"bus_{bus}_kw"] for bus in LOAD_BUSES),
         **{f"bus_{bus}_dispatch_kw": mean[f"bus_{bus}_kw"] for bus in LOAD_BUSES},
-        "wholesale_price_per_kwh": mean["price_per_kwh"],
         "building_demand_kw": mean["building_demand_kw"],
         "building_traded_kw": mean["traded_kw"] / buildings,
         "building_wholesale_kw": mean["building_demand_kw"] - mean["traded_kw"] / buildings,
