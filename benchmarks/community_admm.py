@@ -62,7 +62,8 @@ def days_by_size(scratch: Path) -> list[Row]:
         rows.append(
             Row(what, metrics["rounds_median"], "<= 50", f"at most {metrics['rounds_max']:g}")
         )
-    return rows
+    growth = rows[-1].value - rows[0].value
+    return [*rows, Row("Their growth from 100 to 10,000 homes", growth, "<= 0")]
 
 
 def random_bids() -> list[Row]:
