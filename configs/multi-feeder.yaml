@@ -18,4 +18,4 @@ transmission:
 market:
   mechanism: double_auction
   bid: curve
-  capacity_kw: 3060        # of each feeder
+  capacity_kw: 3118        # of each feeder

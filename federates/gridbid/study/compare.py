@@ -43,7 +43,7 @@ def compare(
     progress: Callable[[str], Progress],
 ) -> list[Member]:
     """Runs what is missing, then writes the table and the report, even if some runs failed."""
-    everything = _plan_jobs(source, vary, overrides)
+    everything = plan_jobs(source, vary, overrides)
     members = [job.member for job in everything]
     pending = everything if force else _unfinished(everything, out)
     _claim(out, source, members)
@@ -65,7 +65,7 @@ def compare(
     return members
 
 
-def _plan_jobs(
+def plan_jobs(
     source: str, vary: Mapping[str, Sequence[str]], overrides: Mapping[str, Any]
 ) -> list[Job]:
     if (count := math.prod(map(len, vary.values()))) > MAX_RUNS:
