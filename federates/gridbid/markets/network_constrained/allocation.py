@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from gridbid.arrays import BoolArray, FloatArray, IntArray
 from gridbid.markets.solvers import Constraints, QuadraticProgram
@@ -31,7 +32,8 @@ class Limits:
 class Allocation:
     """Minimise ``kw @ quadratic @ kw / 2 + cost @ kw + constant`` and the charge for any excess.
 
-    Costs are for an hour. A limit yields at `cap_per_kwh`, so there is always an answer.
+    Costs are for an hour. Limits yield at a price, so there is always an answer. That price is
+    `excess_per_kwh` at first, and rises with the excess, which spreads one that cannot be avoided.
     """
 
     def __init__(
@@ -40,18 +42,21 @@ class Allocation:
         cost: FloatArray,
         constant: float,
         limits: Limits,
-        cap_per_kwh: float,
+        excess_per_kwh: float,
+        doubling_kw: FloatArray,
     ) -> None:
         self.quadratic, self.cost, self.constant = quadratic, cost, constant
-        self.limits, self.cap_per_kwh = limits, cap_per_kwh
+        self.limits, self.excess_per_kwh = limits, excess_per_kwh
+        self.excess_slope = excess_per_kwh / doubling_kw
+        """For each kind of limit."""
         self._inverse = np.linalg.inv(quadratic)
         self._watched: BoolArray = np.zeros(len(limits.kind), np.bool_)
         self._dual: QuadraticProgram | None = None
 
     def value(self, kw: FloatArray) -> float:
-        excess_kw = np.maximum(self.limits.excess_kw(kw), 0).sum()
+        excess_kw = np.maximum(self.limits.excess_kw(kw), 0)
         smooth = kw @ self.quadratic @ kw / 2 + self.cost @ kw + self.constant
-        return float(smooth + self.cap_per_kwh * excess_kw)
+        return float(smooth + (self.excess_per_kwh + self.excess_slope * excess_kw / 2) @ excess_kw)
 
     def answer(self, price_per_kwh: FloatArray) -> FloatArray:
         """The best capacity for each bus, when it earns these prices.
@@ -67,16 +72,20 @@ class Allocation:
         while True:
             kw = free_kw
             if self._dual:
-                shadow = self._dual.solve(-excess_kw[self._watched]).x
+                cost = np.append(-excess_kw[self._watched], np.zeros(len(self.excess_slope)))
+                shadow = self._dual.solve(cost).x[: self._watched.sum()]
                 kw = free_kw - self._inverse @ (shadow @ limits.per_kw[self._watched])
             left_kw = np.where(self._watched, 0, limits.per_kw @ kw - limits.room_kw)
             worst = np.argsort(-left_kw, kind="stable")[:_ROWS_AT_ONCE]
             if left_kw[worst[0]] <= _BROKEN_KW:
                 return kw
             self._watched[worst] |= left_kw[worst] > _BROKEN_KW
-            rows, kind = limits.per_kw[self._watched], limits.kind[self._watched]
-            same_kind = np.unique(kind)[:, None] == kind
-            capped = (same_kind, np.full(len(same_kind), self.cap_per_kwh))
-            self._dual = QuadraticProgram(
-                _WHAT, rows @ self._inverse @ rows.T, Constraints(at_most=capped, lower=0.0)
-            )
+            self._dual = self._dual_program()
+
+    def _dual_program(self) -> QuadraticProgram:
+        """Over the watched rows' shadow prices, then each kind's price above `excess_per_kwh`."""
+        rows, kinds = self.limits.per_kw[self._watched], len(self.excess_slope)
+        of_kind = np.arange(kinds)[:, None] == self.limits.kind[self._watched]
+        at_most = np.hstack([of_kind, -np.eye(kinds)]), np.full(kinds, self.excess_per_kwh)
+        quadratic = block_diag(rows @ self._inverse @ rows.T, np.diag(1 / self.excess_slope))
+        return QuadraticProgram(_WHAT, quadratic, Constraints(at_most=at_most, lower=0.0))

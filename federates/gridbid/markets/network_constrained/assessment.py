@@ -134,7 +134,7 @@ class Assessment:
             yield (
                 f"The plan could not keep the limits and their margins in {self._span(unsafe)}. "
                 "Comfort and charging come first, and the limits yield at "
-                "market.congestion_cap_per_kwh; see the column planned_safe."
+                "market.excess_cost_per_kwh; see the column planned_safe."
             )
         flexible_kw, allowance_kw = self.hourly("flexible_kw"), settings.allowance_kw or np.inf
         if (over := flexible_kw > _ALLOWANCE_SLACK * allowance_kw).any():

@@ -78,17 +78,21 @@ class NetworkConstrained(Mechanism[Settings]):
         return Retailer(self.case, self.settings, self.customers, self.retailers.index(name))
 
     def check(self) -> list[str]:
-        homes = self.customers.homes
+        settings, feeder, homes = self.settings, self.case.feeder, self.customers.homes
+        problems = []
         if not homes:
-            return [
-                "houses.participation: network_constrained has no device to schedule. "
-                "Raise it, or devices.evs.share."
-            ]
-        if homes < self.settings.retailers:
-            return [f"market.retailers: must be at most {homes}, the homes with a flexible device."]
-        if self.settings.max_rounds > (most := _ROUNDS_PER_STEP_S * self.case.clock.step_s):
-            return [f"market.max_rounds: must be at most {most}. Or lengthen physics.step."]
-        return []
+            problems.append(
+                "houses.participation leaves no device to schedule. Raise it, or devices.evs.share."
+            )
+        elif homes < settings.retailers:
+            problems.append(
+                f"market.retailers must be at most {homes}, the homes with a flexible device."
+            )
+        if settings.v_min_pu >= (source_pu := feeder.source_pu if feeder else 1.0):
+            problems.append(f"market.v_min_pu must be below the source's {source_pu:g} pu.")
+        if settings.max_rounds > (most := _ROUNDS_PER_STEP_S * self.case.clock.step_s):
+            problems.append(f"market.max_rounds must be at most {most}. Or lengthen physics.step.")
+        return problems
 
     def responsive(self) -> dict[str, IntArray]:
         cars = {"evs": np.arange(len(self.case.evs))} if self.case.evs else {}

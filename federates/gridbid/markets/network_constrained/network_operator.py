@@ -25,6 +25,7 @@ from gridbid.physics.case import Case
 _VOLTAGE, _ALLOWANCE, _CAPACITY = range(3)
 _TOLERANCE_PU = 0.001
 _TOLERANCE_SHARE = 0.005
+_DOUBLING_PU = 0.05
 # Taps move in steps, so a model that kept following the schedule might never come to rest.
 _FREE_CHECKS = 4
 
@@ -46,6 +47,14 @@ class Operator(Party):
                 _TOLERANCE_SHARE * (settings.capacity_kw or 1),
             ]
         )
+        self._doubling_kw = np.array(
+            [
+                _DOUBLING_PU * self._grid.kw_per_pu,
+                customers.devices.sum(),
+                settings.capacity_kw or 1,
+            ]
+        )
+        """The excess at which each kind of limit costs double. For the allowance: 1 kW a device."""
         self.allocations: list[Allocation] = []
         """Its problem for each hour of the plan."""
         self.offered_kw = np.zeros((0, 0))
@@ -142,7 +151,8 @@ class Operator(Party):
             cost=slope - curvature @ kw - weight * initial_kw,
             constant=float(loss_cost - slope @ kw + squares / 2),
             limits=limits,
-            cap_per_kwh=settings.congestion_cap_per_kwh,
+            excess_per_kwh=settings.excess_cost_per_kwh,
+            doubling_kw=self._doubling_kw,
         )
 
 

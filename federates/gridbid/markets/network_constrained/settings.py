@@ -37,11 +37,11 @@ class Settings(MarketSettings):
     loss_cost_per_kwh: float = Field(
         0.045, ge=0, le=1e6, description="d: the operator's cost of losses."
     )
-    congestion_cap_per_kwh: float = Field(
-        1.0, gt=0, le=1e6, description="The congestion price at which the network's limits yield."
+    excess_cost_per_kwh: float = Field(
+        1.0, ge=1e-6, le=1e6, description="The congestion price at which the limits begin to yield."
     )
     tolerance_kw: float = Field(
-        0.01,
+        0.002,
         ge=1e-4,
         le=1,
         description="Talks end when schedule and capacity agree this closely, for each device.",
