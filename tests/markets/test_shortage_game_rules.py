@@ -98,17 +98,18 @@ def test_a_best_response_gains_what_brute_force_finds():
     assert largest > 0.01
 
 
-def test_no_player_can_gain_more_than_the_tolerance_at_the_end():
+@pytest.mark.parametrize("opening", ["posted", "real_time"])
+def test_no_player_can_gain_more_than_the_tolerance_at_the_end(opening):
     prices = []
     for seed in range(200):
         players, market, random = small_game(seed)
-        book, reported = play(players, market, random).result
+        book, reported = play(players, market, random, opening=opening).result
         gain = brute_force_gains(players, book, market.shortage_kw).max()
         assert gain <= Settings().tolerance, seed
         assert reported == pytest.approx(gain, abs=1e-12)
         assert (book.price_per_kwh >= players.floor_per_kwh)[book.kw > 0].all()
         prices.append(market.clear(book)[0])
-    assert min(prices) < CAP / 2
+    assert min(prices) < CAP / 2 if opening == "posted" else min(prices) == CAP
     assert max(prices) == CAP
 
 

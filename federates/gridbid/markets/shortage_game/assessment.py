@@ -41,12 +41,16 @@ class Assessment:
         periods = self._periods
         short = periods[periods["shortage_kw"] > 0]
         surplus_kw = (periods["curtailed_kw"] - periods["shortage_kw"]).clip(lower=0)
+        paid = periods["price_per_kwh"] @ periods["curtailed_kw"]
+        spared = periods["base_price_per_kwh"] @ (periods["curtailed_kw"] - surplus_kw)
+        resold = periods["selling_price_per_kwh"] @ surplus_kw
         found = {
             "max_best_response_gain": periods["best_response_gain"].max(),
             "best_response_tolerance": self._settings.tolerance,
             "missed_deadlines": len(self._missed_deadlines),
             "homes_outside_band": (self._beyond_band_c(self._homes.thrift) > 0).sum(),
             "shortage_periods": len(short),
+            "curtailment_periods": (periods["curtailed_kw"] > 0).sum(),
             "periods_below_real_time_price": (
                 short["price_per_kwh"] < short["base_price_per_kwh"]
             ).sum(),
@@ -54,9 +58,8 @@ class Assessment:
             "curtailed_kwh": self._kwh("curtailed_kw"),
             "delivered_curtailed_kwh": self._kwh("delivered_curtailed_kw"),
             "surplus_curtailed_kwh": surplus_kw.sum() * self._clock.period_h,
-            "curtailment_payments": (
-                periods["price_per_kwh"] @ periods["curtailed_kw"] * self._clock.period_h
-            ),
+            "curtailment_payments": paid * self._clock.period_h,
+            "operator_saving": (spared + resold - paid) * self._clock.period_h,
             "purchased_kwh": self._kwh("purchased_kw"),
             "net_load_kwh": self._kwh("net_load_kw"),
             "planned_hvac_kwh": self._kwh("planned_hvac_kw"),
