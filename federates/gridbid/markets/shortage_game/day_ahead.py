@@ -49,10 +49,11 @@ class Planner:
         self._fixed_start_c: FloatArray | None = None
 
     def plan(self, now_s: int, air_c: FloatArray, mass_c: FloatArray) -> Plan:
-        """Plan from the present hour to the end of its day, or of the run if that is sooner."""
+        """Plan from the present hour to the end of its day, or of the weather if that is sooner."""
         case, settings, homes, tariff = self._case, self._settings, self._homes, self._tariff
         start_s, day_start_s = tariff.hour_start_s(now_s), tariff.day_start_s(now_s)
-        end_s = min(day_start_s + DAY_S, tariff.hour_start_s(case.clock.end_s - 1) + HOUR_S)
+        known_s = max(int(case.weather.unix_s[-1]) - case.clock.origin_unix_s, case.clock.end_s)
+        end_s = min(day_start_s + DAY_S, tariff.hour_start_s(known_s - 1) + HOUR_S)
         middles_s = np.arange(start_s, end_s, SLOT_S) + SLOT_S / 2
         weather = case.weather.at(case.clock.unix_s(middles_s))
         other_kw = homes.houses.other_load_kw(case.clock.hour_of_day(middles_s)).T

@@ -58,7 +58,7 @@ class ShortageGame(Mechanism[Settings]):
             if not self.settings.day_ahead_prices:
                 raise
             problems += [
-                f"market.day_ahead_prices: {problem} To derive them from `prices`, set it to null."
+                f"market.day_ahead_prices: {problem} Or set it to null, to use `prices`."
                 for problem in error.problems
             ]
         return problems

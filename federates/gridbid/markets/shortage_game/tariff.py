@@ -18,7 +18,8 @@ class Tariff:
     def __init__(self, case: Case, settings: Settings) -> None:
         self._clock, self._settings = case.clock, settings
         own = settings.day_ahead_prices
-        self._prices = prices_for_run(own, case.clock) if own else case.prices
+        section = "market.day_ahead_prices"
+        self._prices = prices_for_run(own, case.clock, section) if own else case.prices
         start_s = case.scenario.warmup
         local = case.clock.local(start_s)
         self._anchor_s = start_s - 60 * local.minute - local.second
