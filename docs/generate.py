@@ -41,7 +41,7 @@ def key_rows(model, parent=(), skip=()):
         )
         if is_section or default in (None, "", ()):
             default = ""
-        elif timed or isinstance(default, float):
+        elif (timed and not field.is_required()) or isinstance(default, float):
             default = shown(default)
         elif not isinstance(default, str):
             default = json.dumps(to_jsonable_python(default)).replace('"', "")
