@@ -59,10 +59,9 @@ def test_a_player_gives_prices_and_a_recorder_listens_on_someone_elses_broker(
     joining = f"--broker_address=tcp://{address}"
     start(BIN / "helics_player", tmp_path / "prices.txt", "--name=iso", joining)
     topics = "coordinator/price/price_per_kwh", "physics/substation/feeder_kw"
+    (tmp_path / "topics.txt").write_text("".join(f"subscription {topic}\n" for topic in topics))
     heard = tmp_path / "heard.txt"
-    recorder = start(
-        BIN / "helics_recorder", *(f"--tag={t}" for t in topics), f"--output={heard}", joining
-    )
+    recorder = start(BIN / "helics_recorder", tmp_path / "topics.txt", f"--output={heard}", joining)
     seats = {"federation.broker": address, "federation.price_topic": "iso/price"}
     periods = gridbid.run("gridsmart", tmp_path / "run", SMALL | seats).periods
     assert recorder.wait(60) == 0
@@ -107,7 +106,7 @@ def test_a_bad_bidder_ends_the_run_and_spoils_no_period(
             "subscribes to physics/substation/feeder_kv",
         ),
         ('"double", "$/MWh"', '"complex", ""', "grid/price is published as complex"),
-        ('"double", "$/MWh"', '"double", "kW"', "grid/price is published in kW"),
+        ('"double", "$/MWh"', '"double", "kW"', 'grid/price" source has incompatible unit: kW'),
         ("1.02 - 5e-6", "2400 - 5e-6", "Send it per unit"),
         ("30 + 0.01", "float('nan') + 0.01", "nan, which is no price"),
         ("h.helicsPublicationPublishDouble(price, price_per_mwh)", "pass", "nothing has come on"),

@@ -1,10 +1,14 @@
 """The HELICS broker, as a process of its own."""
 
+import math
 import socket
+import time
 
 import helics as h
 
 from gridbid.errors import RunError
+
+_LONELY_S = 600
 
 
 def run_broker(address: str, federates: int, first_port: int | None) -> None:
@@ -26,7 +30,12 @@ def run_broker(address: str, federates: int, first_port: int | None) -> None:
     )
     try:
         broker = h.helicsCreateBroker("zmq", "broker", options)
-        while not h.helicsBrokerWaitForDisconnect(broker, 200):
-            pass
+        give_up_at = time.monotonic() + _LONELY_S
+        while not h.helicsBrokerWaitForDisconnect(broker, 1000):
+            # Once a federate has joined, its own time-outs end the federation.
+            if time.monotonic() > give_up_at:
+                if not h.helicsQueryBrokerExecute(h.helicsCreateQuery("root", "federates"), broker):
+                    raise RunError(f"no federate has joined {address} in {_LONELY_S} s.")
+                give_up_at = math.inf
     except h.HelicsException as error:
         raise RunError(f"HELICS could not start a broker on {address}: {error}") from None

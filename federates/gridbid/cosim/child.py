@@ -26,6 +26,7 @@ class Child:
         """Called in turn with the run's status and the cause."""
         self._ending = threading.Lock()
         self._pipe = None
+        self._launcher: int | None = os.getppid()
         if supervised:
             # A full disk must not silence the cause, so it goes by pipe; all else goes to the log.
             self._pipe = os.fdopen(os.dup(1), "w", encoding="utf-8")
@@ -67,11 +68,13 @@ class Child:
     def _await_launcher(self) -> None:
         while os.read(0, 1024):
             pass
-        self.supervised = False
-        self._end("interrupted", "the launcher was killed.", 1)
+        self._launcher = None
+        self._end("interrupted", "", 1)
 
     def _end(self, status: str, cause: str, code: int) -> NoReturn:
         self._ending.acquire()
+        if self.supervised and self._launcher != os.getppid():
+            self.supervised, status, cause = False, "interrupted", "the launcher was killed."
         self.tell(error=cause)
         with suppress(OSError):
             print(f"error: {cause}", file=sys.stderr)

@@ -69,11 +69,10 @@ def _record_topic(site: Site) -> str:
 
 def _physics(seat: Seat, site: Site) -> None:
     scenario, schedule = seat.plan.scenario, Schedule(seat.plan.clock)
-    node = PhysicsNode(site, seat.scratch)
     link = seat.connect()
-    for channel in (site.substation, *(c for c in site.channels if c.sender == PHYSICS)):
+    for channel in (site.substation, *site.outbound(PHYSICS)):
         link.sends(channel, site.topic(channel))
-    for channel in node.inbound:
+    for channel in site.inbound(PHYSICS):
         link.receives(channel, site.topic(channel))
     price_topic, voltage_topic = scenario.federation.price_topic, scenario.federation.voltage_topic
     write = seat.write
@@ -87,6 +86,8 @@ def _physics(seat: Seat, site: Site) -> None:
     price = _Held(link.subscription(price_topic, "double", "$/kWh") if price_topic else None)
     voltage = _Held(link.subscription(voltage_topic, "double") if voltage_topic else None)
     _join(seat, link, site)
+    node = PhysicsNode(site, seat.scratch)
+    link.start()
 
     for period in range(schedule.clock.periods + 1):
         seat.reached(period)
@@ -123,13 +124,15 @@ class _Held:
 
 
 def _party(seat: Seat, site: Site, name: str) -> None:
-    schedule, node, link = Schedule(seat.plan.clock), PartyNode(site, name), seat.connect()
-    for channel in node.outbound:
+    schedule, link = Schedule(seat.plan.clock), seat.connect()
+    for channel in site.outbound(name):
         link.sends(channel, site.topic(channel))
-    for channel in node.inbound:
+    for channel in site.inbound(name):
         link.receives(channel, site.topic(channel))
     rounds = Rounds(link, site, name)
     _join(seat, link, site)
+    node = PartyNode(site, name)
+    link.start()
 
     for period in range(schedule.clock.periods + 1):
         again = True
@@ -160,16 +163,18 @@ def _refuse_late(site: Site, mail_of_round_0: Mail) -> None:
 
 
 def _transmission(seat: Seat) -> None:
-    from gridbid.cosim.transmission import TransmissionNode
-
     sites, schedule = seat.plan.sites, Schedule(seat.plan.clock)
-    node = TransmissionNode(seat.plan.scenario, [site.name for site in sites])
     link = seat.connect()
     for site in sites:
         link.receives(site.substation, site.topic(site.substation))
         link.sends(site.supply, site.topic(site.supply))
     records = [link.subscription(_record_topic(site), "bytes") for site in sites]
     _join(seat, link, None)
+
+    from gridbid.cosim.transmission import TransmissionNode
+
+    node = TransmissionNode(seat.plan.scenario, [site.name for site in sites])
+    link.start()
 
     for period in range(schedule.clock.periods + 2):
         link.wait_for(schedule.tick(period, GRID_REPLY))

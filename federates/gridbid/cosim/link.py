@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import helics as h
@@ -57,7 +58,7 @@ class Input:
 
 
 class Link:
-    """Register topics, `join`, then alternate `wait_for` with `receive` and `send`."""
+    """Register topics, `join` and `start`, then alternate `wait_for` with `receive` and `send`."""
 
     def __init__(
         self,
@@ -87,7 +88,9 @@ class Link:
         return h.helicsFederateRegisterGlobalTypePublication(self._federate, topic, kind, unit)
 
     def subscription(self, topic: str, kind: str, unit: str = "") -> Input:
-        handle = h.helicsFederateRegisterSubscription(self._federate, topic, unit)
+        # An input with a name, since that is all that HELICS's own complaints give.
+        handle = h.helicsFederateRegisterTypeInput(self._federate, f"reading {topic}", "", unit)
+        h.helicsInputAddTarget(handle, topic)
         self.inputs.append(Input(topic, kind, unit, handle))
         return self.inputs[-1]
 
@@ -121,6 +124,9 @@ class Link:
             problems = check(self)
         if problems:
             raise RunError(" ".join(problems))
+
+    def start(self) -> None:
+        """Slow set-up goes between `join` and this, where the longer time-out holds."""
         with self._within(self._settings.timeout, self._stalled):
             h.helicsFederateEnterExecutingMode(self._federate)
 
@@ -191,25 +197,24 @@ class Link:
                 h.helicsFederateDisconnect(self._federate)
 
         if self._federate is not None:
-            _briefly(announce)
+            _briefly([announce])
 
     def _stalled(self) -> str:
         limit = f"for {self._settings.timeout} s (federation.timeout)"
-        times = self.query("global_time")
-        if times is None:
-            return f"the broker or a peer's host has not answered {limit}."
-        granted = {
-            federate["attributes"]["name"]: federate.get("granted_time")
-            for core in times.get("cores", [])
-            for federate in core.get("federates", [])
-        }
-        busy = [repr(name) for name in granted if name != self.name and self._is_busy(name)]
+        (names,) = _briefly([partial(self.query, "federates")])
+        if not names:
+            return f"the broker has not answered {limit}. It has stopped, or the link is cut."
+        peers = [name for name in names if name != self.name]
+        states = _briefly([partial(self.query, "current_time", name) for name in peers])
+        if silent := [repr(name) for name, state in zip(peers, states, strict=True) if not state]:
+            return f"{', '.join(silent)} gave no answer {limit}: frozen, or the link is cut."
+        # One that holds a time, and has not asked for the next, is what the others wait for.
+        busy = [
+            repr(name)
+            for name, state in zip(peers, states, strict=True)
+            if state.get("granted_time") == state.get("requested_time")
+        ]
         return f"{' and '.join(busy) or 'a peer'} has stalled {limit}."
-
-    def _is_busy(self, name: str) -> bool:
-        """Whether a federate holds a time and has not asked for the next."""
-        state = self.query("current_time", name)
-        return state is None or state.get("granted_time") == state.get("requested_time")
 
     @contextlib.contextmanager
     def _within(self, limit_s: float, explain: Callable[[], str]) -> Iterator[None]:
@@ -227,7 +232,7 @@ class Link:
             waiting = self._waiting
             if waiting and time.monotonic() > waiting[0]:
                 silence = "a peer or the broker has stopped answering."
-                self._give_up(RunError(_briefly(waiting[1], 8.0) or silence))
+                self._give_up(RunError(_briefly([waiting[1]], 8.0)[0] or silence))
 
 
 def _own_address(broker: str, settings: FederationSettings) -> str:
@@ -248,17 +253,24 @@ def _own_address(broker: str, settings: FederationSettings) -> str:
             time.sleep(0.05)
 
 
-def _briefly(work: Callable[[], Any], limit_s: float = 2.0) -> Any:
-    """What `work` returns, or None if it takes longer."""
-    results: list[Any] = []
-    thread = threading.Thread(target=lambda: results.append(work()), daemon=True)
-    thread.start()
-    thread.join(limit_s)
-    return results[0] if results else None
+def _briefly(tasks: Sequence[Callable[[], Any]], limit_s: float = 2.5) -> list[Any]:
+    """What each task returns, side by side, or None for one that takes longer."""
+    results: list[Any] = [None] * len(tasks)
+
+    def run(number: int) -> None:
+        results[number] = tasks[number]()
+
+    threads = [threading.Thread(target=run, args=(n,), daemon=True) for n in range(len(tasks))]
+    for thread in threads:
+        thread.start()
+    give_up_at = time.monotonic() + limit_s
+    for thread in threads:
+        thread.join(max(give_up_at - time.monotonic(), 0))
+    return list(results)
 
 
 def _plain(helics_error: str) -> str:
     text = helics_error.split("] ", 1)[-1].strip()
     if "lost com" in text or "lost conn" in text:
         return f"a peer or the broker has died, or the link to it is cut (HELICS: {text})."
-    return text
+    return text if text.endswith((".", "?")) else f"{text}."

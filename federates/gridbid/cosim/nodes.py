@@ -1,6 +1,6 @@
 """What the physics and a party do in a cycle. Both transports call these, so they agree."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 from gridbid.cosim.grid_messages import Substation
@@ -27,9 +27,9 @@ class PhysicsNode:
         self._site, self._clock = site, site.case.clock
         self._plant = open_plant(site.case, folder)
         self._responsive = site.mechanism.responsive()
-        self.inbound = [c for c in site.channels if PHYSICS in c.receivers]
+        self._inbound = site.inbound(PHYSICS)
         self._maker = RecordMaker(
-            site.case, [c for c in self.inbound if issubclass(c.kind, Outcome)]
+            site.case, [c for c in self._inbound if issubclass(c.kind, Outcome)]
         )
         self._period = -1
         self._measured = Measurement({}, {})
@@ -82,7 +82,7 @@ class PhysicsNode:
         """
         ending, more = self._period - 1, self._period < self._clock.periods
         outcomes, self._outcomes = self._outcomes, {}
-        for channel in self.inbound:
+        for channel in self._inbound:
             message = mail.get(channel)
             if isinstance(message, Settlement):
                 outcomes[channel] = message
@@ -121,11 +121,10 @@ class PhysicsNode:
 
 class PartyNode:
     def __init__(self, site: Site, name: str) -> None:
-        self._site, self._name = site, name
+        self._name = name
         self._party = site.mechanism.party(name)
         self._schedule = Schedule(site.case.clock)
-        self.inbound = [c for c in site.channels if name in c.receivers]
-        self.outbound: Sequence[Channel] = [c for c in site.channels if c.sender == name]
+        self._inbound, self._outbound = site.inbound(name), site.outbound(name)
 
     def call(self, period: int, round: int, mail: Mapping[Channel, Message]) -> Turn:
         if round >= self._schedule.max_rounds:
@@ -133,8 +132,8 @@ class PartyNode:
                 f"'{self._name}' is still negotiating after {round:,} rounds, all that a cycle "
                 "holds. Lower the mechanism's round limit, or lengthen physics.step."
             )
-        inbox = [(channel, mail[channel]) for channel in self.inbound if channel in mail]
-        turn = Turn(self._name, period, round, inbox, self.outbound)
+        inbox = [(channel, mail[channel]) for channel in self._inbound if channel in mail]
+        turn = Turn(self._name, period, round, inbox, self._outbound)
         if round == 0 and period > 0:
             self._party.settle(turn)
         if period < self._schedule.clock.periods:

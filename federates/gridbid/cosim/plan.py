@@ -43,6 +43,12 @@ class Site:
         """Mail is delivered, and commands are applied, in this order."""
         return [Channel(PHYSICS, PeriodStart, self.parties), *self._declared]
 
+    def inbound(self, role: str) -> list[Channel]:
+        return [channel for channel in self.channels if role in channel.receivers]
+
+    def outbound(self, role: str) -> list[Channel]:
+        return [channel for channel in self.channels if channel.sender == role]
+
     @cached_property
     def substation(self) -> Channel:
         return Channel(PHYSICS, Substation, (TRANSMISSION,))

@@ -60,7 +60,8 @@ class _Process:
         self._recorder: Recorder | None = None
         self._link: Link | None = None
         self._scratch: Path | None = None
-        child.on_failure += [self._abort, self._conclude, lambda *_: self._tidy()]
+        # Once the others hear of a failure they exit, and `helics run` then kills this process.
+        child.on_failure += [lambda *_: self._tidy(), self._conclude, self._abort]
 
     def work(self) -> None:
         from gridbid.cosim.plan import Plan
