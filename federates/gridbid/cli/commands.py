@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from gridbid.cli import inspect
 from gridbid.cli.arguments import Force, ScenarioName, Settings, overrides, variations
 from gridbid.cli.terminal import print_table, progress_bars
 from gridbid.errors import InputError
@@ -167,3 +168,6 @@ def federate(
 
     order = Order(name, scenario, overrides(settings), out, broker, force, supervised)
     serve(order, federates, first_port)
+
+
+app.add_typer(inspect.app, name="inspect")

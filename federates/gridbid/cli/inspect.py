@@ -18,6 +18,14 @@ app = typer.Typer(help="Print a weather or price file as it is understood.", no_
 
 _Settings = TypeVar("_Settings", bound="SeriesSettings")
 _COMMON_YEAR = 2001
+_WEATHER_COLUMNS = (
+    "outdoor_c",
+    "humidity",
+    "wind_m_per_s",
+    "dni_w_per_m2",
+    "dhi_w_per_m2",
+    "ghi_w_per_m2",
+)
 
 
 def _text(description: str, metavar: str) -> Any:
@@ -47,7 +55,7 @@ def prices(
     source = _source(PriceSettings, timezone, file=file, date_order=date_order, **options)
     read = read_prices(source)
     announce_gaps(source, read.gaps())
-    _print(read.start_unix_s, source.local_zone or read.zone, {"price_per_kwh": read.price_per_kwh})
+    _print(source, read.start_unix_s, read.zone, {"price_per_kwh": read.price_per_kwh})
 
 
 @app.command()
@@ -78,18 +86,17 @@ def weather(
     read = read_weather(source, range(year, year + 1))
     if gaps := read.gaps(source.settings.max_gap):
         first, last, name = gaps[0]
-        source.warn(
+        source.note(
             f"there is a gap with no {name} from {source.label(first)} to {source.label(last)}. "
             f"A run refuses gaps longer than max_gap ({len(gaps)} in all)"
         )
-    columns = dict(vars(read.weather.at(read.tracks["outdoor_c"].unix_s)))
-    unix_s = columns.pop("unix_s")
+    unix_s = read.tracks["outdoor_c"].unix_s
+    sampled = read.weather.at(unix_s)
+    columns = {name: getattr(sampled, name) for name in _WEATHER_COLUMNS}
     # With the site in them, the printed rows are a complete weather file.
-    for name in ("latitude_deg", "longitude_deg"):
-        value = columns.pop(name)
-        if read.sited:
-            columns[name] = [value] * len(unix_s)
-    _print(unix_s, source.local_zone or read.zone, columns)
+    for name in ("latitude_deg", "longitude_deg") if read.sited else ():
+        columns[name] = [getattr(sampled, name)] * len(unix_s)
+    _print(source, unix_s, read.zone, columns)
 
 
 def _source(kind: type[_Settings], timezone: str | None, **options: Any) -> "Source[_Settings]":
@@ -113,8 +120,15 @@ def _source(kind: type[_Settings], timezone: str | None, **options: Any) -> "Sou
     return Source(settings.model_copy(update={"timezone": None}), zone, section=None)
 
 
-def _print(unix_s: Iterable[float], zone: tzinfo, columns: Mapping[str, Iterable[float]]) -> None:
+def _print(
+    source: "Source[SeriesSettings]",
+    unix_s: Iterable[float],
+    zone: tzinfo,
+    columns: Mapping[str, Iterable[float]],
+) -> None:
+    for note in source.notes:
+        print(f"note: {note}", file=sys.stderr)
     sys.stdout.write(",".join(["time", *columns]) + "\n")
     for instant, *values in zip(unix_s, *columns.values(), strict=True):
-        time = datetime.fromtimestamp(instant, zone).isoformat()
+        time = datetime.fromtimestamp(instant, source.local_zone or zone).isoformat()
         sys.stdout.write(",".join([time, *(f"{value + 0.0:.10g}" for value in values)]) + "\n")

@@ -121,6 +121,8 @@ class Feeder:
     transformers: tuple[Transformer, ...] = ()
     loads: tuple[Load, ...] = ()
     capacitors: tuple[Capacitor, ...] = ()
+    notes: tuple[str, ...] = ()
+    """What the reader left out or simplified, for the user."""
 
     @cached_property
     def node(self) -> dict[str, Node]:

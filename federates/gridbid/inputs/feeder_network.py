@@ -2,7 +2,6 @@
 
 import cmath
 import json
-import logging
 import math
 from collections import defaultdict
 from pathlib import Path
@@ -25,7 +24,6 @@ _ENDS = {
     "switch": ("bus", "element"),
 }
 _RATIO_TOLERANCE = 1e-4
-_log = logging.getLogger("gridbid.inputs")
 
 
 def read_feeder_network(path: Path) -> Feeder:
@@ -88,7 +86,6 @@ class _Builder:
         if not self.branches:
             self.problems.append(source.problem("feeds no line, transformer or closed switch"))
         refuse(self.problems)
-        self._announce_simplifications()
         return Feeder(
             name=self.path.stem,
             source=self.names[root],
@@ -101,6 +98,7 @@ class _Builder:
             transformers=tuple(b for b in self.branches if isinstance(b, Transformer)),
             loads=tuple(loads),
             capacitors=tuple(capacitors),
+            notes=self._simplifications(),
         )
 
     def _bus(self, element: Element, column: str) -> int:
@@ -300,13 +298,13 @@ class _Builder:
             self.problems.append(shunt.problem("is not a plain capacitor, and so is not modelled"))
         return Capacitor(node, (kvar, kvar, kvar))
 
-    def _announce_simplifications(self) -> None:
-        iron_kw = sum(trafo.number("pfe_kw", 0) for trafo in self._live("trafo"))
-        if iron_kw:
-            _log.warning("%s: the transformers' iron loss, %g kW, is left out.", self.path, iron_kw)
+    def _simplifications(self) -> tuple[str, ...]:
+        notes = []
+        if iron_kw := sum(trafo.number("pfe_kw", 0) for trafo in self._live("trafo")):
+            notes.append(f"the transformers' iron loss, {iron_kw:g} kW, is left out")
         if any(not line.has("r0_ohm_per_km") for line in self._live("line")):
-            _log.warning(
-                "%s: lines without r0_ohm_per_km get uncoupled phases, which understates the "
-                "voltage drop of unbalanced loads.",
-                self.path,
+            notes.append(
+                "lines without r0_ohm_per_km get uncoupled phases, which understates the "
+                "voltage drop of unbalanced loads"
             )
+        return tuple(f"{self.path.name}: {note}." for note in notes)

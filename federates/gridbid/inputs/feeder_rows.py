@@ -1,6 +1,7 @@
 """The rows of a feeder's tables, each cell checked, with all problems collected."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,7 +40,7 @@ def refuse(problems: list[str]) -> None:
 def _text(cell: str, _: set[str]) -> str:
     if len(cell) > _MAX_NAME or not cell.replace("\xa0", " ").isprintable():
         raise ValueError(f"must be one line of at most {_MAX_NAME} characters")
-    return " ".join(cell.split())
+    return unicodedata.normalize("NFC", " ".join(cell.split()))
 
 
 def _name(cell: str, marks: set[str]) -> str:

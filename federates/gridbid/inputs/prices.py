@@ -53,14 +53,15 @@ def prices_for_run(settings: PriceSettings, clock: Clock, section: str = "prices
                 f"{duration_text(round(last - first))} to hold the last price across it"
             )
     announce_gaps(source, gaps)
-    return Prices(file.start_unix_s, file.price_per_kwh, float(file.end_unix_s[-1]))
+    last_s = float(file.end_unix_s[-1])
+    return Prices(file.start_unix_s, file.price_per_kwh, last_s, tuple(source.notes))
 
 
 def announce_gaps(source: Source[PriceSettings], gaps: list[tuple[float, float]]) -> None:
     if gaps:
         first, last = map(source.label, gaps[0])
         more = f", and in {len(gaps) - 1} more" if gaps[1:] else ""
-        source.warn(
+        source.note(
             f"there is no price in the gap from {first} to {last}{more}. "
             "A run holds the last price across gaps up to max_gap"
         )

@@ -22,6 +22,8 @@ class Weather:
     latitude_deg: float
     longitude_deg: float
     """East is positive."""
+    notes: tuple[str, ...] = ()
+    """What the reader assumed or filled in, for the user."""
 
     def at(self, unix_s: FloatArray) -> "Weather":
         """The weather at other instants. Past either end, the nearest sample holds."""
@@ -40,6 +42,8 @@ class Prices:
     start_unix_s: FloatArray
     price_per_kwh: FloatArray
     end_unix_s: float
+    notes: tuple[str, ...] = ()
+    """What the reader assumed or filled in, for the user."""
 
     def mean(self, start_unix_s: FloatArray, length_s: float) -> FloatArray:
         """The mean price over each interval. Past either end, the nearest price holds."""

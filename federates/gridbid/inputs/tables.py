@@ -21,6 +21,8 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{decimal}]\d*)?", re.ASCII)
     for mark, decimal in (",.", ".,")
 }
+# These begin with # too, and their row must not vanish as a comment does.
+_SPREADSHEET_ERROR = re.compile(r'[ "]*#(N/A|[A-Z/0]+[!?]|#+"?[,;\t]"?\w)')
 _ORNAMENTS = str.maketrans(
     {"−": "-", "–": "-", **dict.fromkeys(" \xa0\u202f\u2009'’$€£")},
 )
@@ -180,4 +182,4 @@ class Sheet:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip(' \t"').startswith("#")
+    return line.lstrip(' \t"').startswith("#") and not _SPREADSHEET_ERROR.match(line)

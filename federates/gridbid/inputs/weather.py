@@ -69,7 +69,7 @@ def weather_for_run(settings: WeatherSettings, clock: Clock) -> Weather:
                 f"to {source.label(last)}. Change start, or set {source.setting('max_gap')} to "
                 f"{duration_text(round(last - first))} to interpolate across it"
             )
-    weather = read.weather
+    weather = replace(read.weather, notes=tuple(source.notes))
     if np.isnan(weather.latitude_deg):
         if weather.ghi_w_per_m2.any():
             raise source.error(f"it names no site, which the sun needs. {_set_site(source)}")
@@ -95,7 +95,7 @@ def read_weather(source: Source[WeatherSettings], years: range) -> WeatherRead:
         _complete_sun(columns, unix_s, latitude, longitude, source)
     if lacking := [name for name in _ASSUMED if name not in columns]:
         assumed = ", ".join(f"{name} = {_ASSUMED[name]:g}" for name in lacking)
-        source.warn(f"some columns are not there, so {assumed}")
+        source.note(f"some columns are not there, so {assumed}")
     columns |= {name: np.full(len(unix_s), _ASSUMED[name]) for name in lacking}
     weather = Weather(unix_s=unix_s, latitude_deg=latitude, longitude_deg=longitude, **columns)
     return WeatherRead(weather, tracks, file.zone, exact)
@@ -131,7 +131,7 @@ def _checked(name: str, track: Track, source: Source[WeatherSettings]) -> Track:
                 lines[first],
             )
         count = len(set(lines[~possible]))
-        source.warn(f"at line {lines[first]} {fault}. Such values are left out ({count} in all)")
+        source.note(f"at line {lines[first]} {fault}. Such values are left out ({count} in all)")
     keep &= possible
     if not keep.any():
         raise source.error(f"there is no {name} in the years of the run")
@@ -160,7 +160,7 @@ def _site(
     for zone in (file.zone, source.local_zone):
         if city := zone_city(zone):
             if sunny:
-                source.warn(f"it names no site, so the sun is that of {zone}. {_set_site(source)}")
+                source.note(f"it names no site, so the sun is that of {zone}. {_set_site(source)}")
             return *city, False
     return np.nan, np.nan, False
 
@@ -186,7 +186,7 @@ def _check_season(
             )
             if exact:
                 raise source.error(text)
-            source.warn(text)
+            source.note(text)
 
 
 def _sine_of_elevation(unix_s: FloatArray, latitude: float, longitude: float) -> FloatArray:

@@ -121,11 +121,17 @@ def _view(result: "Result", site: Site) -> "Result":
     return Result(result.folder, site.name) if site.name else result
 
 
+def _input_notes(plan: Plan) -> list[str]:
+    first = plan.sites[0].case
+    inputs = (first.weather, first.prices, *(site.case.feeder for site in plan.sites))
+    return list(dict.fromkeys(note for read in inputs if read for note in read.notes))
+
+
 def _assess(plan: Plan, result: "Result") -> tuple[dict[str, Any], list[str]]:
     from gridbid.results.metrics import shared_metrics
 
     period_h = plan.clock.period_h
-    metrics, notes = shared_metrics(result.periods, period_h), []
+    metrics, notes = shared_metrics(result.periods, period_h), _input_notes(plan)
     for site in plan.sites:
         view = _view(result, site)
         own = shared_metrics(view.periods, period_h) | site.mechanism.metrics(view)

@@ -30,13 +30,13 @@ _OPERATORS = {
     "CAISO": Operator("oprdt|intervalstarttimegmt", "America/Los_Angeles", _US),
     "ERCOT": Operator("settlementpoint|repeatedhourflag|dstflag", "America/Chicago", _US),
     "NYISO": Operator("ptid", "America/New_York", _US._replace(stamps="end if under an hour")),
-    "ISO-NE": Operator("locationid.*locationalmarginalprice", "America/New_York", _US),
+    "ISO-NE": Operator("locationalmarginalprice", "America/New_York", _US),
     "MISO": Operator("^node type value ", "UTC-5", _US),
     "SPP": Operator("gmtintervalend", None, _US),
-    "AEMO": Operator(r"settlementdate.*\brrp", "UTC+10", _EUROPE._replace(stamps="end")),
+    "AEMO": Operator(r"(?=.*settlementdate).*\brrp", "UTC+10", _EUROPE._replace(stamps="end")),
     "ENTSO-E": Operator(r"\bmtu", None, _EUROPE),
     "Nord Pool": Operator("deliverystartce", None, _EUROPE),
-    "Energinet": Operator("(hour|time)(utc|dk).*pricearea", "Europe/Copenhagen", _EUROPE),
+    "Energinet": Operator("(?=.*(hour|time)(utc|dk)).*pricearea", "Europe/Copenhagen", _EUROPE),
 }
 _PRICE = re.compile(r"price|lmp|lbmp|rrp|spp|prc|preis|pris|prix|precio|prezzo|tariff|[km]wh")
 _VOLUME = re.compile(r"volume|quantity|demand|consumption|^load|^energy[km]wh")
@@ -215,7 +215,7 @@ class Selection:
                     f"Set {setting} to MWh, cents/kWh or kWh"
                 )
             if self.table.headed:
-                source.warn(f"no unit is named; prices this small are read as per kWh ({setting})")
+                source.note(f"no unit is named; prices this small are read as per kWh ({setting})")
             factor = 1.0
         if (
             factor == 1
@@ -231,8 +231,10 @@ class Selection:
                 f"no price reaches 1 per MWh, which is implausible. Set {setting} to kWh or, if "
                 "the prices are right, name the unit in the file's header"
             )
+        if factor == known == 0.001 and 0 < most < _LEAST_PER_MWH:
+            source.note(f"no price reaches 1 per MWh. If they are per kWh, set {setting}")
         if known and factor != known:
-            source.warn(f"{setting} overrides the file's own unit")
+            source.note(f"{setting} overrides the file's own unit")
         # Dividing gives 0.02371 for 23.71, where multiplying by 0.001 may miss the last digit.
         return values / round(1 / factor)
 

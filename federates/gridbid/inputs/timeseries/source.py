@@ -1,7 +1,6 @@
 """A weather or price file being read: its settings, and how to speak of both to the user."""
 
-import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime, tzinfo
 from typing import Generic, TypeVar
 
@@ -11,7 +10,6 @@ from gridbid.inputs.source_settings import SeriesSettings
 from gridbid.inputs.timeseries.zones import zone_named
 
 _Settings = TypeVar("_Settings", bound=SeriesSettings, covariant=True)
-_log = logging.getLogger("gridbid.inputs")
 
 
 @dataclass(frozen=True)
@@ -21,6 +19,7 @@ class Source(Generic[_Settings]):
     """The zone of times that nothing else places."""
     section: str | None
     """Where the settings are in the scenario. None if they are options of a command."""
+    notes: list[str] = field(default_factory=list)
 
     @property
     def given_zone(self) -> tzinfo | None:
@@ -32,9 +31,9 @@ class Source(Generic[_Settings]):
     def error(self, text: str, line: int | None = None) -> InputError:
         return InputError(f"{self.settings.file}{f':{line}' if line else ''}: {text}.")
 
-    def warn(self, text: str) -> None:
-        """Announce something that was assumed or filled in."""
-        _log.warning("%s: %s.", self.settings.file, text)
+    def note(self, text: str) -> None:
+        """Keep for the user something that was assumed or filled in."""
+        self.notes.append(f"{self.settings.file.name}: {text}.")
 
     def label(self, unix_s: float) -> str:
         return f"{datetime.fromtimestamp(unix_s, self.local_zone or UTC):%Y-%m-%d %H:%M %Z}"

@@ -18,13 +18,15 @@ from gridbid.inputs.timeseries.source import Source
 from gridbid.inputs.timeseries.stamps import Day, Stamp, Time
 from gridbid.inputs.timeseries.table import COUNTED_TIME, Table
 from gridbid.inputs.timeseries.wall_clock import readings, second_pass, wall_text
-from gridbid.inputs.timeseries.zones import OFFSETS_H, fixed_zone, offset_s, zone_in
+from gridbid.inputs.timeseries.zones import fixed_zone, offset_s, zone_in
 
 _START = re.compile(r"start|begin|(^|_)(from|von)(_|$)")
 _END = re.compile(r"(?<!cal)end|(^|_)(to|until|bis)(_|$)")
 _BOOKKEEPING = re.compile(r"updat|creat|publi|modif|export|revis|issue|retriev")
 _HOUR_ENDING = r"(hourending|hourend|deliveryhour|oprhr|he)([a-z]{2,4})?(?<!heat)"
 _HOUR = rf"{_HOUR_ENDING}|(hours?|hr|hour(beginning|start\w*)|hora|ora|stunde)(utc|[a-z]{{2}}t)?"
+_ZONE_COLUMN = "timezone|tz|utcoffset"
+_ABOUT_ZONE = re.compile(r"(?i)time ?zone|\b(utc|gmt)\b|\b(times?|hours?)(\W\w+)? (are|is|in)\b")
 _PARTS = ("year|yr|yyyy", "month|mo|mm", "day|dy|dd")
 _RELATIVE = re.compile(r"\+(\d{1,9}(?:\.\d+)?) ?([smhd])", re.ASCII)
 _UNIT_S = {"s": 1, "m": 60, "h": HOUR_S, "d": DAY_S}
@@ -93,9 +95,8 @@ class Timeline:
         return table.mostly(column, str.isdigit) and not named
 
     def _holds_zones(self, column: int) -> bool:
-        named = re.fullmatch("timezone|tz", self.table.keys[column])
-        cells = {row[column].casefold() for row in self.table.sample}
-        return bool(named) and cells <= OFFSETS_H.keys()
+        named = re.fullmatch(_ZONE_COLUMN, self.table.keys[column])
+        return bool(named) and self.table.mostly(column, lambda cell: offset_s(cell) is not None)
 
     def _first_stamps(self, column: int) -> list[Stamp]:
         spans = (stamps.read_span(row[column]) for row in self.table.sample)
@@ -267,17 +268,24 @@ class Timeline:
             row.line,
         )
 
-    def _stated_zone(self) -> tzinfo | None:
+    def _header_zone(self) -> tzinfo | None:
         names = [self.table.names[i] for i in (self.main, self.date) if i is not None]
-        about = r"time ?zone|\b(times?|hours?)(\W\w+)? (are|is|in)\b"
-        notes = [note for note in self.table.notes if re.search(about, note, re.IGNORECASE)]
-        return next(filter(None, map(zone_in, [*names, *notes])), None)
+        return next(filter(None, map(zone_in, names)), None)
+
+    def _noted_zone(self) -> tzinfo | None:
+        """The zone that a title gives, or a column of zone names."""
+        table = self.table
+        # "Exported at 14:05 UTC" says nothing of the rows.
+        notes = [n for n in table.notes if _ABOUT_ZONE.search(n) and not re.search(r" \d\d?:\d", n)]
+        cells = [row[i] for i in table.matching(_ZONE_COLUMN) for row in table.sample[:1]]
+        return next(filter(None, map(zone_in, [*cells, *notes])), None)
 
     def _zone(self, offsets: FloatArray) -> tzinfo:
         if not np.isnan(offsets).any():
             return fixed_zone(offsets[0]) if (offsets == offsets[0]).all() else UTC
         source = self.source
-        zone = self._stated_zone() or source.given_zone or self.habits.zone or source.local_zone
+        stated = self._header_zone() or source.given_zone or self.habits.zone or self._noted_zone()
+        zone = stated or source.local_zone
         if zone is None:
             raise source.error(
                 f"its times name no time zone. Set {source.setting('timezone')}, "
@@ -392,7 +400,7 @@ class Timeline:
         before, after = readings(wall_s, zone)
         setting = self.source.setting("timezone")
         if (skipped := np.flatnonzero(bare & (before > after))).size:
-            where = "Name it in the header" if self._stated_zone() else f"Set {setting} to it"
+            where = "Name it in the header" if self._header_zone() else f"Set {setting} to it"
             raise self.source.error(
                 f"{wall_text(wall_s[skipped[0]])} does not exist in {zone}: clocks skip it. Is the "
                 f"file in a time zone without daylight saving, such as UTC or UTC-5? {where}",

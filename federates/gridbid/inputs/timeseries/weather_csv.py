@@ -211,7 +211,7 @@ def _read_gridlabd(table: Table, source: Source[WeatherSettings], years: range) 
     if twice := sorted(set(lines[which[np.setdiff1d(exists, kept)]].tolist())):
         if len(twice) > max(len(rows) // 100, 2):
             raise source.error("many times are there twice. Keep one year of one site", twice[0])
-        source.warn(f"rows that repeat a time are left out: line {', '.join(map(str, twice[:5]))}")
+        source.note(f"rows that repeat a time are left out: line {', '.join(map(str, twice[:5]))}")
     tracks = {
         name: Track(unix_s[kept], values[which[kept]], lines[which[kept]])
         for name, values in columns.items()

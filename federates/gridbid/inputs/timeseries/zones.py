@@ -4,7 +4,7 @@ import re
 from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-OFFSETS_H = {
+_OFFSETS_H = {
     **dict.fromkeys(["z", "utc", "gmt", "wet"], 0),
     **{"ast": -4, "est": -5, "cst": -6, "mst": -7, "pst": -8, "akst": -9, "hst": -10},
     **{"adt": -3, "edt": -4, "cdt": -5, "mdt": -6, "pdt": -7, "akdt": -8},
@@ -28,8 +28,8 @@ _OFFSET = re.compile(r"(?:utc|gmt)? ?([+-])(\d{1,2})(?::?([0-5]\d))?", re.ASCII)
 def offset_s(text: str) -> int | None:
     """The offset from UTC that `EDT`, `-04:00` or `UTC+1` stands for."""
     text = text.casefold().replace("−", "-")
-    if text in OFFSETS_H:
-        return 3600 * OFFSETS_H[text]
+    if text in _OFFSETS_H:
+        return 3600 * _OFFSETS_H[text]
     if (match := _OFFSET.fullmatch(text)) and int(match[2]) <= 14:
         return int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
     return None
@@ -58,7 +58,7 @@ def zone_in(text: str) -> tzinfo | None:
     for daylight, name in (("edt", "New_York"), ("cdt", "Chicago"), ("pdt", "Los_Angeles")):
         if {daylight, daylight.replace("d", "s")} <= words:
             return ZoneInfo(f"America/{name}")
-    fixed = sorted(words & OFFSETS_H.keys() - {"z", "west", "utc", "gmt"})
+    fixed = sorted(words & _OFFSETS_H.keys() - {"z", "west", "utc", "gmt"})
     for name, spellings in _PREVAILING.items():
         # "Eastern Standard Time (EST)" is the fixed offset.
         if words & set(spellings.split()) and "standard" not in words:
@@ -66,7 +66,7 @@ def zone_in(text: str) -> tzinfo | None:
     if match := re.search(r"(utc|gmt) ?[+-][\d:]+", text):
         return zone_named(match[0])
     if fixed:
-        return fixed_zone(3600 * OFFSETS_H[fixed[0]])
+        return fixed_zone(3600 * _OFFSETS_H[fixed[0]])
     return UTC if re.search("utc|gmt", text) else None
 
 
