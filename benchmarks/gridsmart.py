@@ -1,23 +1,24 @@
-"""The three bids and `margin: auto` on `gridsmart`, for three seeds: 13 days of GridLAB-D."""
+"""The three bids and `margin: auto` on `gridsmart`, for several seeds: nine days of GridLAB-D."""
 
 from pathlib import Path
 
 import gridbid
 from harness import Row, main
 
-SEEDS = (1, 2, 3)
+ENGINE_OF_SEED = {1: "gridlabd", 7: "gridlabd", 8: "pandapower", 9: "pandapower"}
 TARGETS = {"step": ("<= 1.5", "<= 0.2"), "curve": ("<= 0.5", "<= 0.1")}
 
 
 def metrics(scratch, seed=1, **market):
     overrides = {"seed": seed, "transport": "direct", "market": market}
+    overrides["physics.engine"] = ENGINE_OF_SEED[seed]
     out = scratch / "-".join(map(str, [seed, *market.values()]))
     return gridbid.run("gridsmart", out=out, overrides=overrides).summary["metrics"]
 
 
 def measure(scratch: Path) -> list[Row]:
     rows = [Row("Free peak, kW", metrics(scratch, mechanism="none")["peak_feeder_kw"])]
-    for seed in SEEDS:
+    for seed in ENGINE_OF_SEED:
         original = metrics(scratch, seed, bid="original")
         for bid, (error_target, energy_target) in TARGETS.items():
             fixed, what = metrics(scratch, seed, bid=bid), f"Seed {seed}, {bid}"

@@ -1,4 +1,4 @@
-"""A day of `hierarchical` on GridLAB-D with each solver, against a central QP on the same bids."""
+"""A day of `hierarchical` with each solver, against a central QP on the same bids."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,6 +13,8 @@ from gridbid.markets.mechanism import Party
 from gridbid.markets.solvers import Constraints, solve_qp
 from gridbid.markets.thermostats import Thermostats
 from gridbid.messages import PHYSICS, Channel, Outcome, carried
+
+ENGINES = {"consensus": "gridlabd", "backtracking": "pandapower", "fixed_step": "pandapower"}
 
 
 @dataclass(frozen=True)
@@ -76,9 +78,9 @@ def measure(scratch: Path) -> list:
     from harness import Row  # the federates load this file too, from another folder
 
     rows = []
-    for solver in ("consensus", "backtracking", "fixed_step"):
+    for solver, engine in ENGINES.items():
         market = {"mechanism": f"{Path(__file__).resolve()}:Audited", "solver": solver}
-        overrides = {"transport": "direct", "market": market}
+        overrides = {"transport": "direct", "physics.engine": engine, "market": market}
         result = gridbid.run("hierarchical", out=scratch / solver, overrides=overrides)
         periods, metrics = result.periods, result.summary["metrics"]
         relative = (periods["feeder_kw"] / periods["target_kw"] - 1).abs().mean()

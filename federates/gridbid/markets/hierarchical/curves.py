@@ -60,4 +60,4 @@ def demand_curve(
     ramping_kw = np.cumsum(np.bincount(which, np.concatenate([step_kw, -step_kw])))[:-1]
     shed_kw = np.maximum(ramping_kw, 0) * np.diff(knots)
     left_kw = np.concatenate([np.cumsum(shed_kw[::-1])[::-1], [0.0]])
-    return Curve(knots * ramp_per_kwh, firm_kw + left_kw)
+    return Curve(knots.astype(np.float64) * ramp_per_kwh, firm_kw + left_kw)
