@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from gridbid.cli import inspect
+from gridbid.cli import dropin, inspect
 from gridbid.cli.arguments import Force, ScenarioName, Settings, overrides, variations
 from gridbid.cli.terminal import print_table, progress_bars
 from gridbid.errors import InputError
@@ -171,3 +171,4 @@ def federate(
 
 
 app.add_typer(inspect.app, name="inspect")
+dropin.register(app)

@@ -118,7 +118,7 @@ def _define(text: str) -> tuple[str, str]:
     match = re.fullmatch(r"([\w:.]{1,63})(?:=([^\r\n]{0,900}))?", text)
     if match is None:
         raise argparse.ArgumentTypeError(f"{text[:80]!r} is not NAME or NAME=VALUE on one line")
-    return match[1], match[2] or ""
+    return match[1], match[2] or "1"
 
 
 def _seconds(text: str) -> float:

@@ -1,9 +1,12 @@
 """The model as a member of a federation, with the timing of `helics_msg` in GridLAB-D 5.3."""
 
 import difflib
+import re
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,19 +34,21 @@ class Seat:
             with watch.waiting(timeout_s, f"the broker of {config}. {advice}"):
                 self.federate = helics.helicsCreateCombinationFederateFromConfig(str(config))
         except helics.HelicsException as error:
-            if "connect" in str(error).lower():
-                raise RunError(f"{config}: no broker answered ({error}). {advice}") from None
+            if re.search("connect|register|broker", str(error), re.IGNORECASE):
+                raise RunError(f"{config}: no broker let us in ({error}). {advice}") from None
             raise InputError(f"{config}: HELICS refuses this config: {error}") from None
         self.name = str(helics.helicsFederateGetName(self.federate))
+        self._failing = threading.Lock()
         self._core = helics.helicsFederateGetCore(self.federate)
 
     def fail(self, reason: str) -> None:
         """Ends the whole federation. Safe while another thread waits in HELICS."""
-        helics.helicsCoreGlobalError(self._core, 1, f"{self.name}: {reason}")
+        if self._failing.acquire(blocking=False):
+            helics.helicsFederateGlobalError(self.federate, 1, f"{self.name}: {reason}")
         helics.helicsCoreWaitForDisconnect(self._core, 500)
 
-    def ask(self, question: str) -> Any:
-        query = helics.helicsCreateQuery("root", question)
+    def ask(self, question: str, whom: str = "root") -> Any:
+        query = helics.helicsCreateQuery(whom, question)
         return helics.helicsQueryCoreExecute(query, self._core)
 
     def peers(self, question: str) -> dict[str, dict[str, Any]]:
@@ -93,11 +98,20 @@ class Member:
             timeout_s = self._arguments.join_timeout_s
             what = "the other federates to join (GRIDBID_JOIN_TIMEOUT)."
             with self._talking(timeout_s, what, self._who_is_absent):
-                helics.helicsFederateEnterExecutingMode(self._seat.federate)
+                self._enter()
                 loose_ends = self._unconnected()
             self._loose(loose_ends)
         with self._talking():
             self._inbox.apply(self._now())
+
+    def _enter(self) -> None:
+        try:
+            helics.helicsFederateEnterExecutingMode(self._seat.federate)
+        except helics.HelicsException as error:
+            # HELICS calls a subscription by its name, which is empty.
+            if "is required" in str(error) and (unfed := briefly(self._unconnected)):
+                raise InputError(*_listed(self._config, unfed)) from None
+            raise
 
     def _next_time(self, wanted: int) -> int:
         # A grant can lie beyond the model's next events, which then pass without an exchange.
@@ -180,7 +194,15 @@ class Member:
         return f"{text} Either the broker expects more, or one of these has not started its run."
 
     def _who_is_late(self) -> str:
-        peers = self._seat.peers("global_time_debugging")
+        peers = briefly(lambda: self._seat.peers("global_time_debugging"), 2.0)
+        if not peers:  # a dead process answers no question, and so holds up this one
+            names = set(self._seat.ask("federates")) - {self._seat.name}
+            silent = [
+                f"'{name}'"
+                for name in sorted(names)
+                if briefly(partial(self._seat.ask, "current_time", name), 1.0) is None
+            ]
+            return f"There is no sign of life from {', '.join(silent)}." if silent else ""
         late = [
             f"'{name}' (at {entry['granted']:g} s)"
             for name, entry in sorted(peers.items())

@@ -11,7 +11,7 @@ from gridbid.errors import InputError, RunError
 from gridbid.inputs.text import read_text
 from gridbid.physics.gridlabd.engine import Engine
 from gridbid.physics.gridlabd.engine_hooks import Hooks
-from gridbid.physics.gridlabd.source import Source, without_market
+from gridbid.physics.gridlabd.source import Source, for_version_6
 
 # With this class declared, the engine itself reads the object, wherever macros and includes put it.
 _HELICS_MSG = """class helics_msg {
@@ -31,7 +31,7 @@ def run_program(arguments: Arguments) -> None:
 
 
 def _run(arguments: Arguments, scratch: Path, watch: Watch) -> None:
-    source = Source(arguments.workdir, scratch, arguments.defines, without_market)
+    source = Source(arguments.workdir, scratch, arguments.defines, for_version_6)
     try:
         engine = _load(arguments, source, scratch)
         objects = engine.objects("helics_msg")
@@ -67,23 +67,36 @@ def _load(arguments: Arguments, source: Source, scratch: Path) -> Engine:
     saved = arguments.save_as and arguments.workdir / arguments.save_as
     if saved and saved.exists() and any(saved.samefile(part.path) for part in source.passages):
         raise InputError(f"--output {arguments.save_as} would overwrite a file of the model.")
-    late = {name: text for name, text in arguments.late_defines.items() if text}
+    late = dict(arguments.late_defines)
     # A module's variable exists only once the model has loaded the module.
     late |= {name: text for name, text in arguments.defines.items() if "::" in name}
-    early = {"modelname": arguments.models[-1].name, "show_progress": str(sys.stderr.isatty()).upper()}
+    early = {
+        "modelname": arguments.models[-1].name,
+        "show_progress": str(sys.stderr.isatty()).upper(),
+    }
     early |= arguments.defines
     lines = [f"#define {name}={text}" for name, text in early.items() if "::" not in name]
     prelude = scratch / "prelude.glm"
     includes = "".join(f'#include "{path}"\n' for path in earlier)
-    prelude.write_text("\n".join([*lines, _HELICS_MSG]) + includes, encoding="utf-8")
+    text = "\n".join([*lines, _HELICS_MSG, includes, "#define gridbid_prelude=read\n"])
+    prelude.write_text(text, encoding="utf-8")
     try:
         engine = Engine(model, [*arguments.engine_flags, str(prelude)], arguments.workdir)
     except RunError as error:
         if "could not load" not in str(error):
             raise
         raise InputError(source.original_names(str(error))) from None
+    if not engine.get_global("gridbid_prelude"):  # the engine goes on to the last model regardless
+        raise InputError("GridLAB-D refused a -D value or an earlier model. See its message above.")
     for name, text in late.items():
-        engine.set_global(name, text)
+        variable = Hooks(engine).variable(None, name)
+        try:
+            if variable is None:
+                raise ValueError("the model's modules have no such variable")
+            if text != engine.get_global(name):
+                variable.set_text(text)
+        except ValueError as error:
+            raise InputError(f"-D {name}: {error}.") from None
     return engine
 
 

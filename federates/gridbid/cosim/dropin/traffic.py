@@ -172,7 +172,9 @@ class Inbox:
         if isinstance(bundle, dict) and self._wrapper in bundle:
             bundle = bundle[self._wrapper]
         if not isinstance(bundle, dict) or any(type(v) is not dict for v in bundle.values()):
-            raise ValueError(f"{text[:80]!r} is not JSON of the form {{OBJECT: {{PROPERTY: VALUE}}}}")
+            raise ValueError(
+                f"{text[:80]!r} is not JSON of the form {{OBJECT: {{PROPERTY: VALUE}}}}"
+            )
         for obj, values in sorted(bundle.items()):
             for prop, value in sorted(values.items()):
                 if (obj, prop) not in self._found:

@@ -14,7 +14,7 @@ from typing import TypeVar
 from gridbid.errors import RunError
 from gridbid.physics.gridlabd.engine import reclaim_signals
 
-GRACE_S = 3.0
+_EXPLAIN_S = 8.0
 _TICK_S = 0.1
 _STACK_BYTES = 64 << 20  # the engine's parser recurses, with large buffers
 
@@ -40,7 +40,9 @@ class Watch:
         self._reason: str | None = None
 
     @contextmanager
-    def waiting(self, limit_s: float, what: str, explain: Callable[[], str] = str) -> Iterator[None]:
+    def waiting(
+        self, limit_s: float, what: str, explain: Callable[[], str] = str
+    ) -> Iterator[None]:
         if limit_s:
             what = f"Waited {limit_s:g} s for {what}"
             self._wait = _Wait(time.monotonic() + limit_s, what, explain)
@@ -61,8 +63,10 @@ class Watch:
         def on_signal(number: int, _: object) -> None:
             self._reason = f"Stopped by {signal.Signals(number).name}."
 
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, on_signal)
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            if number and signal.getsignal(number) != signal.SIG_IGN:
+                signal.signal(number, on_signal)
         threading.stack_size(_STACK_BYTES)
         worker = threading.Thread(target=guarded, daemon=True)
         worker.start()
@@ -70,7 +74,7 @@ class Watch:
             worker.join(_TICK_S)
             reclaim_signals()
             if (wait := self._wait) and time.monotonic() > wait.deadline:
-                self._reason = f"{wait.what} {briefly(wait.explain) or ''}".strip()
+                self._reason = f"{wait.what} {briefly(wait.explain, _EXPLAIN_S) or ''}".strip()
         if (reason := self._reason) is not None:
             briefly(lambda: self.on_stop(reason))
             worker.join(1.0)
@@ -79,7 +83,7 @@ class Watch:
             raise failures[0]
 
 
-def briefly(work: Callable[[], T]) -> T | None:
+def briefly(work: Callable[[], T], limit_s: float = 3.0) -> T | None:
     """The result, or None if the work fails or takes long. For talking to a broken federation."""
     results: list[T] = []
 
@@ -89,5 +93,5 @@ def briefly(work: Callable[[], T]) -> T | None:
 
     thread = threading.Thread(target=attempt, daemon=True)
     thread.start()
-    thread.join(GRACE_S)
+    thread.join(limit_s)
     return results[0] if results else None

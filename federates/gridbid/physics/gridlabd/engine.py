@@ -88,7 +88,8 @@ class Engine:
         self._closed = False
         folder = (workdir or model.parent).absolute()
         self._check(self._core.set_working_directory(str(folder)), f"enter {folder}")
-        self._load(model, arguments)
+        with _unpinned():
+            self._load(model, arguments)
 
     def _load(self, model: Path, arguments: Sequence[str]) -> None:
         # The parser's complaints reach only the console.
@@ -97,7 +98,7 @@ class Engine:
                 code = self._core.load_glm([str(model), *arguments])
             capture.seek(0)
             output = capture.read().decode(errors="replace")
-        sys.stderr.write(output)
+        sys.stderr.write(re.sub(r"\n?WARNING.*not added to process map\n", "", output))
         if code != self._success:
             printed = {m["message"] for m in self._core.get_messages() if m["type"] == "MESSAGE"}
             lines = [line for line in output.splitlines() if not line.startswith("WARNING")]
@@ -183,10 +184,6 @@ class Engine:
     def get_global(self, name: str) -> str:
         """Empty if there is no such variable."""
         return str(self._core.get_global(name))
-
-    def set_global(self, name: str, text: str) -> None:
-        if self._core.set_global(name, text) != self._success:
-            raise RunError(f"GridLAB-D could not set {name} to {text!r}.")
 
     def classes(self) -> list[str]:
         return list(self._core.get_all_classes())
@@ -282,6 +279,15 @@ def _open_library(package: Path) -> ctypes.CDLL | None:
         library.object_find_name.restype = library.object_get_addr.restype = ctypes.c_void_p
         return library
     return None
+
+
+@contextmanager
+def _unpinned() -> Iterator[None]:
+    """Loading pins the process to one processor, however busy, and its later threads with it."""
+    allowed = os.sched_getaffinity(0) if sys.platform == "linux" else None
+    yield
+    if sys.platform == "linux" and allowed:
+        os.sched_setaffinity(0, allowed)
 
 
 @contextmanager

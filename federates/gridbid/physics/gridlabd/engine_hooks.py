@@ -18,7 +18,6 @@ from gridbid.physics.gridlabd.engine import Engine
 ValueKind: TypeAlias = Literal["double", "complex", "integer", "string"]
 
 _HOOK = CFUNCTYPE(c_int64, c_void_p, c_int64)
-_TIME_INVALID = -1
 _CLASS_WORDS = 32
 _TEXT_BYTES = 1024
 _DOUBLES = ("double", "randomvar", "enduse", "loadshape")  # each starts with its value
@@ -151,9 +150,13 @@ class Hooks:
         may return an earlier one. It is then called again with what it returned.
         """
 
-        def precommit(_: int) -> int:
-            before_solve()
-            return 1
+        def precommit(_: int, unix_s: int) -> int:
+            self._attempt(before_solve)
+            return int(self._failure is None)
+
+        def clock_update(_: int, unix_s: int) -> int:
+            # An invalid time crashes the engine, so a failure here stops the next solve.
+            return self._attempt(lambda: next_time(unix_s)) or unix_s
 
         try:
             module = ctypes.CDLL(str(next(self._engine.modules.glob("connection.*"))))
@@ -163,7 +166,7 @@ class Hooks:
             slot = list(self._class_words("native")).index(known)
         except (StopIteration, OSError, AttributeError, ValueError):
             raise self._unsupported() from None
-        hooks = self._guarded(precommit, 0), self._guarded(next_time, _TIME_INVALID)
+        hooks = _HOOK(precommit), _HOOK(clock_update)
         self._class_words(class_name)[slot] = ctypes.cast(hooks[0], c_void_p).value
         register(None, hooks[1])
         try:
@@ -180,18 +183,14 @@ class Hooks:
             raise RunError(f"GridLAB-D could not save the model as {save_as}.")
         self._call["end_modules"]()
 
-    def _guarded(self, function: Callable[[int], int], failed: int) -> Any:
+    def _attempt(self, work: Callable[[], int | None]) -> int | None:
         """An exception cannot cross the engine, so it waits until the engine has stopped."""
-
-        def hook(_: int, unix_s: int) -> int:
-            if self._failure is None:
-                try:
-                    return function(unix_s)
-                except BaseException as error:
-                    self._failure = error
-            return failed
-
-        return _HOOK(hook)
+        if self._failure is None:
+            try:
+                return work()
+            except BaseException as error:
+                self._failure = error
+        return None
 
     def _class_words(self, name: str) -> Any:
         address = self._call["find_class"](name.encode())

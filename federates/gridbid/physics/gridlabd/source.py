@@ -25,6 +25,7 @@ MARKET_CLASSES = (
 _DIRECTIVE = re.compile(r"(?m)^[ \t]*#([a-z]+)(.*)$")
 _COMMENT = re.compile(r"(?m)^([ \t]*#.*?)(?:[ \t]//.*)?$|//.*")
 _INCLUDE = re.compile(r'(?:using\(([^)]*)\))?\s*"([^"]+)"')
+_EMPTY_DEFINE = re.compile(r"(?m)^(#define[ \t]+\w+)=?(?=[ \t]*$|[ \t]+//)")
 _MACRO = re.compile(r"\$\{([^}\n]*)\}")
 _CONDITION = re.compile(r"(\w+)([!<>=]+)(.*)")
 _COMPARE = {
@@ -238,5 +239,7 @@ def without(text: str, start: str) -> str:
     return "".join([*pieces, text[position:]])
 
 
-def without_market(text: str) -> str:
+def for_version_6(text: str) -> str:
+    """GridLAB-D 6 has no market module, and refuses a macro without a value."""
+    text = _EMPTY_DEFINE.sub(r"\1=1", text)
     return without(text, r"\bmodule\s+market\b")
