@@ -93,3 +93,9 @@ def test_a_browser_opens_the_report_without_a_complaint(small_run, tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
     assert done.stdout.count("<svg") >= 6
     assert "CONSOLE" not in done.stderr
+
+
+def test_a_table_is_filtered_by_the_right_time_once_pandapower_is_imported(small_run, monkeypatch):
+    monkeypatch.setenv("PYARROW_IGNORE_TIMEZONE", "1")  # as its dependency pandera does
+    moment = small_run.periods["time"][3]
+    assert set(small_run.table("houses", time=[moment])["time"]) == {moment}

@@ -66,8 +66,16 @@ class Result:
         kept = []
         for batch in batches:
             for column, values in wanted.items():
-                choices = pa.array(list(values), batch.schema.field(column).type)
+                choices = _choices(values, batch.schema.field(column).type)
                 batch = batch.filter(pc.is_in(batch[column], choices))
             kept.append(batch)
         frame: pd.DataFrame = pa.Table.from_batches(kept).to_pandas() if kept else pd.DataFrame()
         return frame.drop(columns="feeder") if self._feeder else frame
+
+
+def _choices(values: Sequence[Any], kind: Any) -> Any:
+    if not pa.types.is_timestamp(kind):
+        return pa.array(list(values), kind)
+    # Importing pandapower sets PYARROW_IGNORE_TIMEZONE, and pyarrow then reads local time as UTC.
+    moments = pd.to_datetime(list(values), utc=True).tz_localize(None)
+    return pa.array(moments.to_numpy()).cast(kind)
