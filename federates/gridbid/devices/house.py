@@ -94,4 +94,4 @@ def switching_setpoint_c(houses: Houses, air_c: FloatArray, running: BoolArray) 
     A cooling unit runs if its setpoint is below this, and a heating unit if it is above.
     """
     sign = -1.0 if houses.heating else 1.0
-    return air_c + sign * np.where(running, 0.5, -0.5) * houses.deadband_c
+    return air_c + (running - 0.5) * (sign * houses.deadband_c)

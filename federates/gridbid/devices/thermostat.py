@@ -35,6 +35,9 @@ class Predictor:
         self.houses = houses
         self._step_s, self._steps = clock.step_s, clock.steps_per_period
         self._thermal = Thermal(houses, clock.step_s)
+        self._sign = -1.0 if houses.heating else 1.0
+        none = np.zeros(len(houses))
+        self._pulse_c_per_kw = self._sensed_c(none, none, 0.0, none + 1, none, none)
 
     def at_start(self, state: HouseState) -> tuple[FloatArray, FloatArray]:
         """Air and mass temperature when the period starts."""
@@ -54,38 +57,62 @@ class Predictor:
         houses = self.houses
         low_c = houses.min_c if low_c is None else low_c
         high_c = houses.max_c if high_c is None else high_c
-        sign = -1.0 if houses.heating else 1.0
+        # The house is linear: its path is that with the unit off, plus a pulse for each step on.
+        first_kw = state.air_gain_kw + state.running * state.running_heat_kw
+        idle_c = self._sensed_c(
+            state.air_c,
+            state.mass_c,
+            state.outdoor_c,
+            first_kw,
+            state.air_gain_kw,
+            state.mass_gain_kw,
+        )
+        pulse_c = self._pulse_c_per_kw * state.running_heat_kw
         thrift, most = (-high_c, -low_c) if houses.heating else (low_c, high_c)
         edges, levels = [thrift], []
         while not levels or (thrift < most).any():
-            kw, following = self._simulate(state, thrift, sign)
+            kw, following = self._simulate(state, thrift, idle_c, pulse_c)
             levels.append(np.where(thrift < most, kw, levels[-1]) if levels else kw)
             thrift = np.minimum(following, most)
             edges.append(thrift)
         # A unit that cycles twice in a period can, rarely, draw more at a thriftier setpoint.
         kw = np.minimum.accumulate(np.column_stack(levels), axis=1)
-        return Staircase(sign * np.column_stack(edges), kw)
+        return Staircase(self._sign * np.column_stack(edges), kw)
+
+    def _sensed_c(
+        self,
+        air_c: FloatArray,
+        mass_c: FloatArray,
+        outdoor_c: float,
+        first_kw: FloatArray,
+        later_kw: FloatArray,
+        mass_kw: FloatArray,
+    ) -> FloatArray:
+        """What the thermostats sense at each step (rows), given the heat that goes to the air."""
+        rows, air_kw = [], first_kw
+        for _ in range(self._steps):
+            lead_c = self._thermal.lead_c(air_c, mass_c, outdoor_c, air_kw)
+            air_c, mass_c = self._thermal.advance(air_c, mass_c, outdoor_c, air_kw, mass_kw)
+            rows.append(air_c + lead_c)
+            air_kw = later_kw
+        return np.array(rows)
 
     def _simulate(
-        self, state: HouseState, thrift: FloatArray, sign: float
+        self, state: HouseState, thrift: FloatArray, idle_c: FloatArray, pulse_c: FloatArray
     ) -> tuple[FloatArray, FloatArray]:
         """Mean power at setpoint `sign × thrift`, and the next thrift that changes a decision."""
-        air_c, mass_c = state.air_c, state.mass_c
-        running, locked_s = state.running > 0, state.locked_s
+        sensed_c, running, free_at_s = idle_c.copy(), state.running > 0, state.locked_s
         steps_on = np.zeros(len(thrift))
         following = np.full(len(thrift), np.inf)
-        for _ in range(self._steps):
-            heat_kw = state.air_gain_kw + running * state.running_heat_kw
-            lead_c = self._thermal.lead_c(air_c, mass_c, state.outdoor_c, heat_kw)
-            air_c, mass_c = self._thermal.advance(
-                air_c, mass_c, state.outdoor_c, heat_kw, state.mass_gain_kw
-            )
-            locked_s = locked_s - self._step_s
-            edge = sign * switching_setpoint_c(self.houses, air_c + lead_c, running)
-            free, wants = locked_s <= 0, thrift < edge
-            following = np.where(free & wants, np.minimum(following, edge), following)
+        for step in range(1, self._steps + 1):
+            now_s = step * self._step_s
+            edge = self._sign * switching_setpoint_c(self.houses, sensed_c[step - 1], running)
+            free, wants = free_at_s <= now_s, thrift < edge
+            following = np.minimum(following, np.where(free & wants, edge, np.inf))
             switched = free & (wants != running)
             running = running ^ switched
-            locked_s = np.where(switched, self.houses.lock_s, locked_s)
-            steps_on += running
+            free_at_s = np.maximum(free_at_s, switched * (self.houses.lock_s + now_s))
+            on = running.astype(np.float64)
+            steps_on += on
+            sensed_c[step:] += pulse_c[: self._steps - step] * on
         return state.running_kw * steps_on / self._steps, following
