@@ -60,7 +60,6 @@ def test_substation_power_and_losses_are_the_published_ones(name):
     assert flow.loss_kw == pytest.approx(float(total["loss_kw"]), abs=0.3)
 
 
-@pytest.mark.filterwarnings("ignore:registration of accessor")
 def test_a_balanced_mesh_equals_the_newton_solution_of_its_single_line_diagram():
     import pandapower as pp
 

@@ -39,20 +39,30 @@ _BASE_MVA = BASE_KVA / 1000
 
 
 def _import_alone(*names: str) -> list[ModuleType]:
-    """Import modules of pandapower without running its `__init__`.
+    """Import modules of pandapower without its `__init__` and without its table layer.
 
-    That loads plotting, state estimation and much else, and takes longer than a simulated day.
-    Nothing is left in `sys.modules`, so a later `import pandapower` gets the whole package.
+    Those load pandas, plotting and much else, and take as long as a simulated day. Nothing is left
+    in `sys.modules`, so a later `import pandapower` gets the whole package.
     """
     spec = None if "pandapower" in sys.modules else importlib.util.find_spec("pandapower")
     if spec:
         sys.modules["pandapower"] = importlib.util.module_from_spec(spec)
+        sys.modules["pandapower.auxiliary"] = _LeftOut("pandapower.auxiliary")
     try:
         return [importlib.import_module(f"pandapower.{name}") for name in names]
     finally:
         if spec:
             for name in [name for name in sys.modules if name.split(".")[0] == "pandapower"]:
                 del sys.modules[name]
+
+
+class _LeftOut(ModuleType):
+    """Stands in for a module whose names the solver's neighbours import, and it does not use."""
+
+    def __getattr__(self, name: str) -> Callable[..., None]:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        return lambda *_: None  # `version_check` is called on import, if numba is installed
 
 
 _sweep, _BUS, _BRANCH = _import_alone("pf.run_bfswpf", "pypower.idx_bus", "pypower.idx_brch")
