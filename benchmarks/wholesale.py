@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
+import gridbid
 import harness
 from harness import Row
-
-import gridbid
 
 COORDINATIONS = ("centralized", "bilateral")
 CASES = {

@@ -2,11 +2,10 @@
 
 from pathlib import Path
 
+import gridbid
 import harness
 from harness import Row
 from wholesale import CLAIMS, COORDINATIONS, settlement_rows
-
-import gridbid
 
 RUNS = {
     "gridlabd": {},

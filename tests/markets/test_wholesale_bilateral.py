@@ -26,7 +26,7 @@ RETURNS = np.array([[0.2 + 0.1 * np.array([1, 1, -1, -1]), 0.6 + 0.2 * np.array(
     ],
 )
 def test_a_portfolio_has_the_least_variance_that_earns_its_return(min_return, allowed, expected):
-    weights = portfolio_weights(RETURNS, np.array([allowed], float), min_return)
+    weights = portfolio_weights(RETURNS, np.array([allowed], bool), min_return)
     assert weights[0] == pytest.approx(expected, abs=1e-3)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridbid.arrays import FloatArray, IntArray
+from gridbid.arrays import BoolArray, FloatArray, IntArray
 from gridbid.markets.solvers import Constraints, solve_qp
 from gridbid.markets.wholesale.curves import Curves
 
@@ -31,10 +31,10 @@ def nearest_buyers(der_house: IntArray, buyer_house: IntArray, count: int) -> In
     return np.clip(first, 0, len(buyer_house) - count)[:, None] + np.arange(count)
 
 
-def portfolio_weights(returns: FloatArray, allowed: FloatArray, min_return: float) -> FloatArray:
+def portfolio_weights(returns: FloatArray, allowed: BoolArray, min_return: float) -> FloatArray:
     """The weights of least variance with a mean return of `min_return`, (15)-(19) and (23)-(24).
 
-    `returns` is by DER, buyer and sample; `allowed` is 1 for a buyer that may have weight. A DER
+    `returns` is by DER, buyer and sample; `allowed` marks a buyer that may have weight. A DER
     that cannot reach `min_return` asks for the best mean that it can.
     """
     from scipy import sparse
@@ -46,7 +46,7 @@ def portfolio_weights(returns: FloatArray, allowed: FloatArray, min_return: floa
     # Each DER's problem stands alone, so scaling it changes nothing but the solver's accuracy.
     scale = np.maximum(np.trace(covariance, axis1=1, axis2=2) / buyers, 1e-9)
     blocks = covariance / scale[:, None, None] + _RIDGE * np.eye(buyers)
-    best = np.where(allowed > 0, mean, -np.inf).max(axis=1)
+    best = np.where(allowed, mean, -np.inf).max(axis=1)
     shortfall = np.minimum(min_return, best)[:, None] - mean
     shortfall /= np.maximum(np.abs(shortfall).max(axis=1, keepdims=True), 1e-9)
 
@@ -61,7 +61,7 @@ def portfolio_weights(returns: FloatArray, allowed: FloatArray, min_return: floa
             equal=(by_der(np.ones((ders, 1, buyers))), np.ones(ders)),
             at_most=(by_der(shortfall[:, None, :]), np.full(ders, 1e-7)),
             lower=0.0,
-            upper=np.where(allowed > 0, np.inf, 0.0).ravel(),
+            upper=np.where(allowed, np.inf, 0.0).ravel(),
         ),
     )
     weights = solution.x.reshape(ders, buyers)
@@ -87,7 +87,7 @@ def make_offers(
         reach_kw = np.minimum(capacity_kw, curves.total_kw[buyer])
         sample_kw = reach_kw[:, :, None] * (np.arange(SAMPLES) + 0.5) / SAMPLES
         returns = curves.next_price(buyer[:, :, None], sample_kw) / ask[:, None, None] - 1
-        offered_kw = capacity_kw * portfolio_weights(returns, 1.0 * interested[seller], min_return)
+        offered_kw = capacity_kw * portfolio_weights(returns, interested[seller], min_return)
     row, column = np.nonzero(offered_kw)
     return Deals(seller[row], buyer[row, column], ask[row], offered_kw[row, column])
 
@@ -128,6 +128,6 @@ def run_auctions(curves: Curves, offers: Deals, reserve_per_kwh: float) -> Deals
 
 def trade_worth_per_kwh(curves: Curves, buyer: IntArray, kw: FloatArray) -> FloatArray:
     """What its buyer would lose, for each kWh, if one trade fell through and the others stood."""
-    bought_kw = np.bincount(buyer, kw, len(curves.kw))[buyer]
+    bought_kw = np.bincount(buyer, kw, len(curves.kw)).astype(np.float64)[buyer]
     lost = curves.worth_per_h(buyer, bought_kw) - curves.worth_per_h(buyer, bought_kw - kw)
     return np.where(kw > 0, lost / np.where(kw > 0, kw, 1), curves.next_price(buyer, bought_kw))

@@ -69,7 +69,8 @@ class Book:
         return kw
 
     def der_kw(self, taken_kw: FloatArray) -> FloatArray:
-        return np.maximum(self.available_kw - taken_kw[self.der_house, -1], 0)
+        kw: FloatArray = np.maximum(self.available_kw - taken_kw[self.der_house, -1], 0)
+        return kw
 
     def accounts(
         self, taken_kw: FloatArray, price_per_kwh: float, substation_kw: float, loss_kw: float

@@ -77,4 +77,5 @@ class Curves:
         lift_kw = (most_kw + 1) * np.arange(len(self.kw))
         ends_kw = (self._end_kw + lift_kw[:, None]).ravel()
         found = np.searchsorted(ends_kw, np.minimum(kw, most_kw) + lift_kw[building], side="right")
-        return found - building * len(self.price_per_kwh)
+        filled: IntArray = found - building * len(self.price_per_kwh)
+        return filled

@@ -152,11 +152,11 @@ class DistributionOperator(Party):
                 settled=settled,
             )
         )
-        each = [astuple(self._accounts(award, bus)) for bus in np.flatnonzero(self._feeders)]
+        each = [astuple(self._accounts(award, int(bus))) for bus in np.flatnonzero(self._feeders)]
         turn.send(Accounts(*self._feeders[self._feeders > 0] @ np.array(each)))
         if self._trading:
             worth = trade_worth_per_kwh(book.curves, trades.buyer, trades.kw)
-            seller, buyer = self._der_house[trades.seller] + 1.0, trades.buyer + 1.0
+            seller, buyer = np.array([self._der_house[trades.seller], trades.buyer], np.float64) + 1
             turn.send(
                 Trades(seller, buyer, self._agreed_kw, trades.kw, trades.price_per_kwh, worth)
             )

@@ -99,7 +99,10 @@ class ThreePhaseFeeder(Busbar):
 
     def watched(self, house_kva: ComplexArray) -> FloatArray:
         flow = self._solve(house_kva)
-        values = [[self.fixed_load_kw + flow.substation_kva.real], np.abs(flow.voltage_pu)]
+        values = [
+            np.array([self.fixed_load_kw + flow.substation_kva.real]),
+            np.abs(flow.voltage_pu),
+        ]
         if self._cells:
             values.append(self._network.branch_kva(flow).real.ravel()[self._cells])
         return np.concatenate(values)

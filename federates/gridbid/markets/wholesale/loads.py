@@ -51,7 +51,8 @@ def steered_batteries(case: Case) -> IntArray:
 def unequal_sizes(random: np.random.Generator, count: int) -> FloatArray:
     """Factors with a mean of exactly 1: the paper's small noise, without which auctions tie."""
     noise = _SPREAD * np.clip(random.standard_normal(count), -3, 3)
-    return 1 + noise - noise.sum() / max(count, 1)
+    factors: FloatArray = 1 + noise - noise.sum() / max(count, 1)
+    return factors
 
 
 class StatedLoads:

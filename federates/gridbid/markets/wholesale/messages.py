@@ -37,7 +37,8 @@ class Demand(Message):
     def of(cls, fixed_kva: ComplexArray, block_kva: ComplexArray) -> Self:
         building, step = np.nonzero(block_kva.real)
         kva = block_kva[building, step]
-        return cls(fixed_kva.real, fixed_kva.imag, 1.0 * building, 1.0 * step, kva.real, kva.imag)
+        places = building.astype(np.float64), step.astype(np.float64)
+        return cls(fixed_kva.real, fixed_kva.imag, *places, kva.real, kva.imag)
 
     def curves(self, price_per_kwh: FloatArray) -> Curves:
         return Curves(price_per_kwh, self._spread(self.kw, len(price_per_kwh)))
@@ -66,7 +67,8 @@ class Offers(Message):
 
     @classmethod
     def of(cls, deals: Deals) -> Self:
-        return cls(1.0 * deals.seller, 1.0 * deals.buyer, deals.price_per_kwh, deals.kw)
+        seller, buyer = deals.seller.astype(np.float64), deals.buyer.astype(np.float64)
+        return cls(seller, buyer, deals.price_per_kwh, deals.kw)
 
     def deals(self) -> Deals:
         seller, buyer = self.seller.astype(np.int64), self.buyer.astype(np.int64)

@@ -151,7 +151,8 @@ class Opf:
 def at_limit(model: Busbar, watched: FloatArray) -> BoolArray:
     """The quantities at a limit, or past it."""
     margin = 2.5 * model.tolerance
-    return (watched > model.high - margin) | (watched < model.low + margin)
+    reached: BoolArray = (watched > model.high - margin) | (watched < model.low + margin)
+    return reached
 
 
 def corrected_trades_kw(

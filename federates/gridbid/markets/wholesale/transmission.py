@@ -137,7 +137,8 @@ def economic_dispatch(
 def running_cost_per_h(generator_kw: FloatArray) -> FloatArray:
     """Each generator's cost, without the constant that it pays whatever its output."""
     output_mw = generator_kw / _KILO
-    return (_COST_A * output_mw + _COST_B) * output_mw
+    cost_per_h: FloatArray = (_COST_A * output_mw + _COST_B) * output_mw
+    return cost_per_h
 
 
 def supply_kw(price_per_kwh: float) -> float:
