@@ -70,7 +70,8 @@ class Buildings(Party):
         fixed_kva[self._rows] += wants.fixed_kw
         # HVAC that runs on its battery is in no block, yet takes reactive power from the feeder.
         fixed_kva += 1j * (kvar * (self._curves.kw == 0)).sum(axis=1)
-        return Demand.of(fixed_kva, (self._curves.kw + 1j * kvar).astype(np.complex128))
+        block_kva = self._curves.kw + 1j * kvar
+        return Demand.of(fixed_kva.astype(np.complex128), block_kva.astype(np.complex128))
 
 
 class Ders(Party):

@@ -6,6 +6,7 @@ it agrees with the AC power flow at the dispatch.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -104,8 +105,10 @@ class Opf:
         per_import = self._slope[0]
         block_kw = self._size_kw * (self._price_per_kwh > levels[:, None] * per_import)
         free = (block_kw @ rows.T <= room).all(axis=1)
+        posed = np.zeros(len(room), dtype=np.bool_)
         for level in np.flatnonzero(wanted & ~free):
-            block_kw[level] = self._solve(levels[level], rows, room)
+            solve = partial(self._solve, levels[level])
+            block_kw[level] = _within_limits(solve, block_kw[level], rows, room, posed)
         solved = free | wanted
         block_kw, levels = block_kw[solved], levels[solved]
 
@@ -148,6 +151,26 @@ class Opf:
         return np.clip(solution.x[:blocks], 0, self._size_kw)
 
 
+def _within_limits(
+    solve: Callable[[FloatArray, FloatArray], FloatArray],
+    unlimited: FloatArray,
+    rows: FloatArray,
+    room: FloatArray,
+    posed: BoolArray,
+) -> FloatArray:
+    """The optimum under ``rows @ x <= room``, from the `unlimited` one.
+
+    The rows are dense and nearly alike, and few bind. So the solver gets only those that an
+    answer has broken. They are marked in `posed`, which a like problem can start from.
+    """
+    x = solve(rows[posed], room[posed]) if posed.any() else unlimited
+    while (excess := np.where(posed, 0, rows @ x - room)).max(initial=0) > 1e-6:
+        worst = np.argsort(-excess, kind="stable")[: max(posed.sum(), 2)]
+        posed[worst[excess[worst] > 0]] = True
+        x = solve(rows[posed], room[posed])
+    return x
+
+
 def at_limit(model: Busbar, watched: FloatArray) -> BoolArray:
     """The quantities at a limit, or past it."""
     margin = 2.5 * model.tolerance
@@ -174,7 +197,11 @@ def corrected_trades_kw(
     low, high = np.minimum(model.low, idle - tolerance), np.maximum(model.high, idle + tolerance)
     low[0], high[0] = -np.inf, np.inf  # the import is the wholesale market's business
 
-    trade_kw, slope = agreed_kw, None
+    def nearest(rows: FloatArray, room: FloatArray) -> FloatArray:
+        limits = Constraints(at_most=(rows, room), lower=0.0, upper=agreed_kw)
+        return solve_qp("The correction of trades", np.ones(len(agreed_kw)), -agreed_kw, limits).x
+
+    trade_kw, slope, posed = agreed_kw, None, np.zeros(2 * len(idle), dtype=np.bool_)
     for attempt in range(2 * MAX_CORRECTIONS):
         actual = model.watched(house_kva(trade_kw))
         within = bool(((low <= actual) & (actual <= high)).all())
@@ -189,14 +216,8 @@ def corrected_trades_kw(
         constant = actual - slope @ trade_kw
         rows = np.vstack([slope, -slope]) / np.tile(tolerance, 2)[:, None]
         room = np.concatenate([high - constant, constant - low]) / np.tile(tolerance, 2) - 0.5
-        reachable = np.maximum(rows, 0) @ agreed_kw > room
         try:
-            trade_kw = solve_qp(
-                "The correction of the trades",
-                np.ones(len(agreed_kw)),
-                -agreed_kw,
-                Constraints(at_most=(rows[reachable], room[reachable]), lower=0.0, upper=agreed_kw),
-            ).x
+            trade_kw = _within_limits(nearest, agreed_kw, rows, room, posed)
         except InfeasibleError:
             # No trades at all are feasible, so the model is off. It is exact nearer to there.
             trade_kw = trade_kw / 2
