@@ -69,7 +69,8 @@ class Predictor:
         )
         pulse_c = self._pulse_c_per_kw * state.running_heat_kw
         thrift, most = (-high_c, -low_c) if houses.heating else (low_c, high_c)
-        edges, levels = [thrift], []
+        edges = [thrift]
+        levels: list[FloatArray] = []
         while not levels or (thrift < most).any():
             kw, following = self._simulate(state, thrift, idle_c, pulse_c)
             levels.append(np.where(thrift < most, kw, levels[-1]) if levels else kw)

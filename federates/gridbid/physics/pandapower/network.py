@@ -134,7 +134,8 @@ class Network:
 
     def next_taps(self, flow: Flow) -> IntArray:
         """The taps after each control that is out of its band has moved one step towards it."""
-        return np.clip(flow.taps + self._controls.moves(flow), -MAX_TAP, MAX_TAP)
+        taps: IntArray = np.clip(flow.taps + self._controls.moves(flow), -MAX_TAP, MAX_TAP)
+        return taps
 
     def regulate(
         self,

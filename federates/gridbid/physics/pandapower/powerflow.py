@@ -16,7 +16,7 @@ def solve_spot_loads(feeder: Feeder) -> dict[tuple[str, str], complex]:
     """The per-unit voltage of every node and phase; without zero sequence where ungrounded."""
     network = Network(feeder)
     bus_pu = spot_load_flow(network).bus_pu
-    voltages = {}
+    voltages: dict[tuple[str, str], complex] = {}
     for node in feeder.nodes:
         pu = bus_pu[[network.bus[node.name, phase] for phase in node.phases]]
         if not node.grounded and len(pu) == len(PHASES):

@@ -10,7 +10,7 @@ import importlib.util
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from types import ModuleType
 from typing import Any
 
@@ -33,8 +33,6 @@ _OPTIONS = {
     "voltage_depend_loads": False,
 }
 _TAP_SETS_KEPT = 32
-# Larger than any admittance, so that the factorisation pivots on it and keeps a source exact.
-_HELD = 2.0**40
 _BASE_MVA = BASE_KVA / 1000
 
 
@@ -95,12 +93,16 @@ class _Tapped:
     """
 
     def __init__(
-        self, admittance: Any, held: Any, loads: IntArray, source_pu: ComplexArray
+        self, admittance: Any, among_loads: Any, loads: IntArray, source_pu: ComplexArray
     ) -> None:
-        """`held` is `admittance` with nothing but `_HELD` on the diagonal in each source's row."""
-        self._admittance, self._loads = admittance, loads
-        self._solve = splu(held, permc_spec="MMD_AT_PLUS_A").solve
-        self.no_load_pu: ComplexArray = self._solve(_HELD * source_pu)
+        """`among_loads` is the transpose of `admittance` without the sources' rows and columns."""
+        self._admittance = admittance
+        # For a network that is nearly a tree, SuperLU solves twice as fast this way round, and
+        # without dense blocks.
+        factors = splu(among_loads, permc_spec="MMD_AT_PLUS_A", relax=1, panel_size=1)
+        self._solve = partial(factors.solve, trans="T")
+        self.no_load_pu = source_pu.copy()
+        self.no_load_pu[loads] = self._solve(-(admittance @ source_pu)[loads])
         self._conjugate = self.no_load_pu.conj()
         self._inverse = 1 / self.no_load_pu[loads]
 
@@ -115,9 +117,7 @@ class _Tapped:
         pandapower builds that from a graph with one source, and coupled phases have three. A
         factorisation of the admittance matrix gives the same operator for any network.
         """
-        injected = np.zeros_like(self.no_load_pu)
-        injected[self._loads] = current * self._inverse.conj()
-        rise: ComplexArray = self._solve(injected)[self._loads] * self._inverse
+        rise: ComplexArray = self._solve(current * self._inverse.conj()) * self._inverse
         return rise
 
 
@@ -161,8 +161,13 @@ class Solver:
         self._source_pu[sources] = source_pu
         rows, columns = changers.T[[0, 0, 1, 1]].ravel(), changers.T[[0, 1, 0, 1]].ravel()
         self._admittance = _Changing(admittance, rows, columns)
-        held = sparse.diags_array(1.0 * free) @ admittance + sparse.diags_array(_HELD * ~free)
-        self._held, self._in_free_row = _Changing(held, rows, columns), free[rows]
+        self._inner = free[rows] & free[columns]
+        place = np.cumsum(free) - 1
+        self._among_loads = _Changing(
+            admittance[self._loads][:, self._loads].T,
+            place[columns[self._inner]],
+            place[rows[self._inner]],
+        )
         self._changer_pu = changer_pu
         self._bus = np.zeros((size, _BUS.bus_cols), order="F")
         self._bus[:, _BUS.BUS_TYPE] = np.where(free, _BUS.PQ, _BUS.REF)
@@ -174,8 +179,8 @@ class Solver:
         values = (
             np.array([ratio**2, -ratio, -ratio, np.ones_like(ratio)]) / self._changer_pu
         ).ravel()
-        held = self._held.plus(values * self._in_free_row)
-        return _Tapped(self._admittance.plus(values), held, self._loads, self._source_pu)
+        among_loads = self._among_loads.plus(values[self._inner])
+        return _Tapped(self._admittance.plus(values), among_loads, self._loads, self._source_pu)
 
     def solve(
         self, power_kva: ComplexArray, shunt_kva: ComplexArray, ratios: FloatArray, source_pu: float

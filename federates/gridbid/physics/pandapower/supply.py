@@ -69,7 +69,7 @@ class FeederSupply:
         steady_kva = _OTHER_KVA_PER_KW * np.bincount(of_house, demand.other_kw, count)
         steady_kva += np.bincount(of_house, demand.device_kw, count)
         flow = self._network.solve(
-            -(demand.generator_kw @ self._generator_share) + 0j,
+            -(demand.generator_kw @ self._generator_share).astype(np.complex128),
             steady_kva + (1 - IMPEDANCE_SHARE) * hvac_kva,
             service_shunt_kva=IMPEDANCE_SHARE * hvac_kva,
             taps=self._taps,
