@@ -68,7 +68,9 @@ def test_a_player_gives_prices_and_a_recorder_listens_on_someone_elses_broker(
 
     assert np.allclose(periods["base_price_per_kwh"] * 1000, played[2:])
     lines = [line.split() for line in heard.read_text().splitlines()[1:]]
-    price, load = ([float(line[-1]) for line in lines if topic in line] for topic in topics)
+    price, load = (
+        [float(line[-1].strip('"')) for line in lines if topic in line] for topic in topics
+    )
     assert np.allclose(price[2:], periods["price_per_kwh"], atol=1e-6)
     assert np.allclose(load[3:], periods["feeder_kw"], atol=1e-4)
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import socket
 import threading
 import time
@@ -75,6 +76,7 @@ class Link:
         self._inbound: dict[Channel, dict[str, Input]] = {}
         self._waiting: tuple[float, Callable[[], str]] | None = None
         self._federate: Any = None
+        self._errors: list[str] = []
         threading.Thread(target=self._watch, daemon=True).start()
         config = topics.timing(name, broker)
         own_host = _own_address(broker, settings)
@@ -83,6 +85,14 @@ class Link:
             settings.join_timeout, lambda: f"the broker at {broker} does not answer."
         ):
             self._federate = h.helicsCreateValueFederateFromConfig(json.dumps(config))
+        # An error that comes while this federate works is only logged; its next call fails blankly.
+        self._logger = _ffi.callback("void(int, const char*, const char*, void*)", self._log)
+        _lib.helicsFederateSetLoggingCallback(
+            self._federate.handle, self._logger, _ffi.NULL, _ffi.NULL
+        )
+
+    def _log(self, level: int, source: Any, message: Any, data: Any) -> None:
+        self._errors.append(_ffi.string(message).decode(errors="replace"))
 
     def publication(self, topic: str, kind: str, unit: str = "") -> Any:
         return h.helicsFederateRegisterGlobalTypePublication(self._federate, topic, kind, unit)
@@ -127,7 +137,7 @@ class Link:
 
     def start(self) -> None:
         """Slow set-up goes between `join` and this, where the longer time-out holds."""
-        with self._within(self._settings.timeout, self._stalled):
+        with self._within(max(self._settings.timeout, self._settings.join_timeout), self._stalled):
             h.helicsFederateEnterExecutingMode(self._federate)
 
     def wait_for(self, tick: int) -> None:
@@ -222,7 +232,7 @@ class Link:
         try:
             yield
         except h.HelicsException as error:
-            raise PeerError(_plain(str(error))) from None
+            raise PeerError(_plain(self._errors[0] if self._errors else str(error))) from None
         finally:
             self._waiting = None
 
@@ -270,7 +280,7 @@ def _briefly(tasks: Sequence[Callable[[], Any]], limit_s: float = 2.5) -> list[A
 
 
 def _plain(helics_error: str) -> str:
-    text = helics_error.split("] ", 1)[-1].strip()
+    text = re.sub(r"^\[[^\]]*\][ :]*", "", helics_error).strip()
     if "lost com" in text or "lost conn" in text:
         return f"a peer or the broker has died, or the link to it is cut (HELICS: {text})."
     return text if text.endswith((".", "?")) else f"{text}."
