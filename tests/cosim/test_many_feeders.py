@@ -102,7 +102,7 @@ def test_two_hosts_give_the_tables_of_one(on_one_host, namespaces, start, tmp_pa
 
 def test_a_cut_link_ends_both_hosts_and_keeps_the_finished_periods(namespaces, start, tmp_path):
     names, cut = namespaces
-    day = {**TWO, "start": "2009-08-16 01:00", "duration": "22h", "federation.timeout": "10s"}
+    day = {**TWO, "start": "2009-08-16 01:00", "duration": "22h", "federation.timeout": "8s"}
     results, hosts = on_two_hosts(names, start, tmp_path, day)
     table = results / "periods.csv"
     while not table.exists() or table.read_text().count("\n") < 3:

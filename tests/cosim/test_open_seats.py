@@ -109,7 +109,7 @@ def test_a_bad_bidder_ends_the_run_and_spoils_no_period(
         ),
         ('"double", "$/MWh"', '"complex", ""', "grid/price is published as complex"),
         ('"double", "$/MWh"', '"double", "kW"', 'grid/price" source has incompatible unit: kW'),
-        ("1.02 - 5e-6", "2400 - 5e-6", "Send it per unit"),
+        ("1.02 - 5e-6", "2400 - 5e-6", "It is per unit"),
         ("30 + 0.01", "float('nan') + 0.01", "nan, which is no price"),
         ("h.helicsPublicationPublishDouble(price, price_per_mwh)", "pass", "nothing has come on"),
         (

@@ -87,13 +87,14 @@ def _physics(seat: Seat, site: Site) -> None:
     voltage = _Held(link.subscription(voltage_topic, "double") if voltage_topic else None)
     _join(seat, link, site)
     node = PhysicsNode(site, seat.scratch)
-    link.start()
+    link.start(schedule.tick(1, ROUND_0))
 
     for period in range(schedule.clock.periods + 1):
         seat.reached(period)
         load = node.open()
-        link.wait_for(schedule.tick(period, SUBSTATION))
-        link.send(site.substation, load, period, 0)
+        if scenario.transmission or scenario.federation.seats():  # else nobody can be listening
+            link.wait_for(schedule.tick(period, SUBSTATION))
+            link.send(site.substation, load, period, 0)
         link.wait_for(schedule.tick(period, READINGS))
         for channel, reading in node.readings(price.latest(), voltage.latest()).items():
             link.send(channel, reading, period, 0)
@@ -132,7 +133,7 @@ def _party(seat: Seat, site: Site, name: str) -> None:
     rounds = Rounds(link, site, name)
     _join(seat, link, site)
     node = PartyNode(site, name)
-    link.start()
+    link.start(schedule.tick(1, ROUND_0))
 
     for period in range(schedule.clock.periods + 1):
         again = True
@@ -174,7 +175,7 @@ def _transmission(seat: Seat) -> None:
     from gridbid.cosim.transmission import TransmissionNode
 
     node = TransmissionNode(seat.plan.scenario, [site.name for site in sites])
-    link.start()
+    link.start(schedule.tick(1, ROUND_0))
 
     for period in range(schedule.clock.periods + 2):
         link.wait_for(schedule.tick(period, GRID_REPLY))

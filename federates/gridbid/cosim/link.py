@@ -69,7 +69,7 @@ class Link:
         give_up: Callable[[RunError], None],
     ) -> None:
         """`give_up` ends the process. It is called from another thread if a wait times out."""
-        self.name, self._now = name, 0
+        self.name, self._now, self._settled = name, 0, 0
         self.inputs: list[Input] = []
         self._settings, self._give_up = settings, give_up
         self._outbound: dict[Channel, dict[str, Any]] = {}
@@ -135,15 +135,16 @@ class Link:
         if problems:
             raise RunError(" ".join(problems))
 
-    def start(self) -> None:
-        """Slow set-up goes between `join` and this, where the longer time-out holds."""
-        with self._within(max(self._settings.timeout, self._settings.join_timeout), self._stalled):
+    def start(self, settled: int) -> None:
+        """Slow set-up goes before this. Up to tick `settled`, peers may still be at theirs."""
+        self._settled = settled
+        with self._within(self._patience_s(), self._stalled):
             h.helicsFederateEnterExecutingMode(self._federate)
 
     def wait_for(self, tick: int) -> None:
         """Afterwards, what was sent before this tick has arrived, and nothing later has."""
         if tick > self._now:
-            with self._within(self._settings.timeout, self._stalled):
+            with self._within(self._patience_s(), self._stalled):
                 granted_s = h.helicsFederateRequestTime(self._federate, tick / TICKS_PER_S)
             if granted_s > tick / TICKS_PER_S + 1:
                 raise PeerError("the federation was ended from outside.")
@@ -194,7 +195,7 @@ class Link:
         return None if isinstance(answer, dict) and "error" in answer else answer
 
     def leave(self) -> None:
-        with self._within(self._settings.timeout, self._stalled):
+        with self._within(self._patience_s(), self._stalled):
             h.helicsFederateDisconnect(self._federate)
 
     def abort(self, cause: str) -> None:
@@ -209,8 +210,12 @@ class Link:
         if self._federate is not None:
             _briefly([announce])
 
+    def _patience_s(self) -> int:
+        timeout, join_timeout = self._settings.timeout, self._settings.join_timeout
+        return timeout if self._now > self._settled else max(timeout, join_timeout)
+
     def _stalled(self) -> str:
-        limit = f"for {self._settings.timeout} s (federation.timeout)"
+        limit = f"for {self._patience_s()} s (federation.timeout)"
         (names,) = _briefly([partial(self.query, "federates")])
         if not names:
             return f"the broker has not answered {limit}. It has stopped, or the link is cut."

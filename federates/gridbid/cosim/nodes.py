@@ -16,7 +16,6 @@ from gridbid.results.record import Record
 
 Mail = dict[Channel, Message]
 
-_PLAUSIBLE_PU = (0.5, 1.5)
 _PLAUSIBLE_PER_KWH = 1e6
 
 
@@ -57,11 +56,6 @@ class PhysicsNode:
         elif not abs(price_per_kwh) < _PLAUSIBLE_PER_KWH:
             raise RunError(f"the wholesale price came as {price_per_kwh:g}, which is no price.")
         if voltage_pu is not None:
-            if not _PLAUSIBLE_PU[0] <= voltage_pu <= _PLAUSIBLE_PU[1]:
-                raise RunError(
-                    f"the substation's voltage came as {voltage_pu:g}. Send it per unit, from "
-                    f"{_PLAUSIBLE_PU[0]} to {_PLAUSIBLE_PU[1]}."
-                )
             self._plant.command(SourceVoltage(voltage_pu))
         self._last_start, self._start = self._start, PeriodStart(price_per_kwh, self._responsive_kw)
         readings = {**self._measured.readings, PeriodStart: self._start}

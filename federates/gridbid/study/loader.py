@@ -96,9 +96,11 @@ class _Draft:
         self.problems = list(document.duplicates)
         self.wrong_keys: set[str] = set()
         self._overrides = dict(_flatten(overrides))
+        texts = [value for value in self._overrides.values() if isinstance(value, str)]
         self._context = {
             "folder": path.absolute().parent,
-            "overrides": {value for value in self._overrides.values() if isinstance(value, str)},
+            # With the file of a `file.py:Class`.
+            "overrides": {*texts, *(text.rpartition(":")[0] for text in texts)},
         }
         self._filed_market = copy.deepcopy(self._data.get("market"))
         for key, value in self._overrides.items():

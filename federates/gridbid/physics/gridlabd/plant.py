@@ -47,8 +47,9 @@ class GridlabdPlant:
         if isinstance(command, Setpoints):
             self._houses.setpoint.write(to_fahrenheit(checked_setpoints(command.setpoint_c)), rows)
         elif isinstance(command, SourceVoltage):
+            source_pu = checked_source_pu(command.voltage_pu)
             if self._network:
-                self._network.set_source(checked_source_pu(command.voltage_pu))
+                self._network.set_source(source_pu)
         else:
             self._fleet.command(command, rows)
 

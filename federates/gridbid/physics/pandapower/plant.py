@@ -36,8 +36,9 @@ class PandapowerPlant:
             setpoint_c = checked_setpoints(command.setpoint_c)
             self._houses.setpoint_c[slice(None) if rows is None else rows] = setpoint_c
         elif isinstance(command, SourceVoltage):
+            source_pu = checked_source_pu(command.voltage_pu)
             if isinstance(self._supply, FeederSupply):
-                self._supply.source_pu = checked_source_pu(command.voltage_pu)
+                self._supply.source_pu = source_pu
         else:
             self._fleet.command(command, rows)
 
