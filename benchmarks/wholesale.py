@@ -75,6 +75,7 @@ def measure(scratch: Path) -> list[Row]:
         detail = f"GridLAB-D: {period.v_max_pu:.5f}; {period.curtailed_kw:.1f} kW curtailed"
         rows.append(Row(f"Highest voltage, {way}, pu", period.opf_v_max_pu, "<= 1.04", detail))
         limits = {"line_limits_kw": {"645-646": 2}, "grid_limits_kw": {"4-5": 100_000}}
+        limits["capacity_kw"] = 3000
         limited = results["lines", way] = run(scratch / f"lines-{way}", way, limits)
         period = limited.periods.iloc[0]
         detail = f"{period.limits_binding:.0f} binding; {period.cut_kw:.1f} kW of trades cut"

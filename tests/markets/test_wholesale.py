@@ -99,11 +99,15 @@ def test_the_physics_stays_at_a_voltage_limit_that_binds(paper, centralized):
 
 def test_payments_balance_when_trades_are_cut_and_the_grid_is_congested(paper):
     result = paper(
-        coordination="bilateral", line_limits_kw={"645-646": 2}, grid_limits_kw={"4-5": 100e3}
+        coordination="bilateral",
+        capacity_kw=3000,
+        line_limits_kw={"645-646": 2},
+        grid_limits_kw={"4-5": 100e3},
     )
     assert_sound(result)
     period = row(result)
-    assert period.cut_kw > 0.1
+    assert period.cut_kw > 100
+    assert 2999 < period.feeder_kw <= 3000
     assert (period.limits_binding > 0, period.limits_broken) == (True, 0)
     assert period.price_per_kwh - period.bus_6_price_per_kwh > 1e-3
     assert period.congestion_rent_per_h > 100

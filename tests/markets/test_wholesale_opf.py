@@ -4,8 +4,12 @@ from scipy.optimize import minimize
 
 from gridbid.inputs.feeder_files import read_feeder
 from gridbid.inputs.siting import site_houses
+from gridbid.markets.wholesale.bilateral import Deals
+from gridbid.markets.wholesale.book import Book
+from gridbid.markets.wholesale.correction import corrected
+from gridbid.markets.wholesale.curves import Curves
 from gridbid.markets.wholesale.feeder_model import Busbar, ThreePhaseFeeder
-from gridbid.markets.wholesale.opf import MAX_CORRECTIONS, Opf, corrected_trades_kw
+from gridbid.markets.wholesale.opf import MAX_CORRECTIONS, Opf
 from gridbid.markets.wholesale.settings import Settings
 from gridbid.physics.pandapower.network import Network
 
@@ -98,22 +102,40 @@ def test_the_feeders_curve_is_the_sum_of_the_blocks_up_to_its_capacity():
     assert opf.taken_kw(curve.dispatch(14.5)) == pytest.approx(np.array([[1, 1, 0], [1, 1.5, 0]]))
 
 
-def test_trades_over_a_full_line_are_cut_alike_and_the_others_stand():
+def book(houses, der_house, available_kw, buyer, agreed_kw):
+    """DER n sells to buyer n, who wants just that much."""
+    blocks_kw = np.column_stack([np.zeros(houses), np.bincount(buyer, agreed_kw, houses)])
+    trades = Deals(np.arange(len(buyer)), buyer, np.full(len(buyer), 0.04), agreed_kw)
+    curves, ones = Curves(np.array([0.1, 0.05]), blocks_kw), np.ones((houses, 2), complex)
+    return Book(np.zeros(houses, complex), curves, ones, der_house, available_kw, 0.02, trades)
+
+
+def test_trades_over_a_full_line_are_cut_and_the_others_stand():
     terminals = np.array([" ".join(terminal) for terminal in FEEDER.terminals])
     near, far = (
         np.flatnonzero(terminals[SERVICES.house_terminal] == t) for t in ("634 A", "675 A")
     )
-    seller, buyer = np.array([*near[:2], far[2]]), np.array([*far[:2], far[3]])
-
-    def house_kva(kw):
-        return np.bincount(buyer, kw, HOUSES) - np.bincount(seller, kw, HOUSES) + 0j
-
-    agreed_kw, feeder = np.array([30.0, 20, 10]), model(line_limits_kw={"632-671": 40})
-    kw = corrected_trades_kw(feeder, house_kva, agreed_kw, seller, buyer, np.ones(3, complex))
-    assert 39.9 < ac_flow(house_kva(kw))[2] <= 40
+    buyer, agreed_kw = np.array([*far[:2], near[3]]), np.array([30.0, 20, 10])
+    agreed = book(HOUSES, near[:3], agreed_kw, buyer, agreed_kw)
+    kw = corrected(model(line_limits_kw={"632-671": 40}), agreed).trades.kw
+    house_kw = np.bincount(buyer, kw, HOUSES) - np.bincount(near[:3], kw, HOUSES)
+    assert 39.8 < ac_flow(house_kw + 0j)[2] <= 40
     cut_kw = agreed_kw - kw
     assert cut_kw[0] == pytest.approx(cut_kw[1], rel=0.02)
-    assert cut_kw[2] == pytest.approx(0, abs=0.02)
-    roomy = model(line_limits_kw={"632-671": 400})
-    same_kw = corrected_trades_kw(roomy, house_kva, agreed_kw, seller, buyer, np.ones(3, complex))
-    assert (same_kw == agreed_kw).all()
+    assert cut_kw[2] == 0
+    assert (corrected(model(line_limits_kw={"632-671": 400}), agreed).trades.kw == agreed_kw).all()
+
+
+@pytest.mark.parametrize(
+    ("fixed_load_kw", "expected_kw"),
+    [
+        (0.0, [6, 4]),  # unsold output would be exported, and gives way
+        (104.0, [6, 4]),  # unsold output keeps the import within its limit
+        (107.0, [5, 3]),  # 7 of the 15 kW of output are needed for that
+        (120.0, [0, 0]),
+    ],
+)
+def test_trades_are_cut_only_if_nothing_else_keeps_the_limit(fixed_load_kw, expected_kw):
+    agreed = book(4, np.array([0, 1]), np.array([9.0, 6]), np.array([2, 3]), np.array([6.0, 4]))
+    kw = corrected(Busbar(Settings(capacity_kw=100), 4, fixed_load_kw), agreed).trades.kw
+    assert kw == pytest.approx(expected_kw, abs=0.06)

@@ -42,23 +42,21 @@ class Book:
     def remaining(self) -> Curves:
         return self.curves.after(self.bought_kw)
 
-    @cached_property
-    def committed_kva(self) -> ComplexArray:
-        """Each building's fixed load, firm load and trades, less what its DER has sold."""
-        kw = self.curves.kw - self.remaining.kw
-        kw[:, 0] = self.curves.kw[:, 0]
+    def house_kva(self, flexible_kw: FloatArray, der_kw: FloatArray) -> ComplexArray:
+        """What each building takes from the feeder, if it draws its most valued blocks first."""
+        kw = self.curves.kw - self.curves.after(flexible_kw).kw
         kva: ComplexArray = self.fixed_kva + (kw * self.kva_per_kw).sum(axis=1)
-        kva[self.der_house] -= self.sold_kw
+        kva[self.der_house] -= der_kw
         return kva
 
     def opf(self, model: Busbar, expected_per_kwh: float) -> Opf:
-        """The OPF over all that is not committed."""
+        """The OPF over all that is neither firm nor traded."""
         unsold_kw = np.zeros(len(self.fixed_kva))
         unsold_kw[self.der_house] = self.available_kw - self.sold_kw
         unsold_kw[unsold_kw < TRACE_KW] = 0
         return Opf(
             model,
-            self.committed_kva - unsold_kw,
+            self.house_kva(self.bought_kw + self.remaining.kw[:, 0], self.available_kw),
             np.append(self.curves.price_per_kwh[1:], self.der_cost_per_kwh),
             np.column_stack([(self.remaining.kw * self.kva_per_kw)[:, 1:], unsold_kw]),
             expected_per_kwh,

@@ -4,10 +4,11 @@ from dataclasses import astuple, replace
 
 import numpy as np
 
-from gridbid.arrays import BoolArray, ComplexArray, FloatArray
+from gridbid.arrays import BoolArray, FloatArray
 from gridbid.markets.mechanism import Party, Turn
 from gridbid.markets.wholesale.bilateral import Deals, trade_worth_per_kwh
 from gridbid.markets.wholesale.book import NO_TRADES, Book
+from gridbid.markets.wholesale.correction import corrected
 from gridbid.markets.wholesale.curves import block_prices, price_levels
 from gridbid.markets.wholesale.feeder_model import Busbar, ThreePhaseFeeder
 from gridbid.markets.wholesale.messages import (
@@ -24,7 +25,7 @@ from gridbid.markets.wholesale.messages import (
     Supply,
     Trades,
 )
-from gridbid.markets.wholesale.opf import MAX_CORRECTIONS, at_limit, corrected_trades_kw
+from gridbid.markets.wholesale.opf import MAX_CORRECTIONS, at_limit
 from gridbid.markets.wholesale.settings import Settings
 from gridbid.markets.wholesale.tso import feeders_by_bus
 from gridbid.physics.case import Case
@@ -76,29 +77,12 @@ class DistributionOperator(Party):
     def _open(self, turn: Turn, agreed: Deals) -> None:
         self._agreed_kw = agreed.kw
         if len(agreed.kw):
-            self._book = replace(self._book, trades=self._corrected(agreed))
+            self._book = corrected(self._model, replace(self._book, trades=agreed))
         self._opf = self._book.opf(self._model, self._expected_per_kwh)
         self._wanted = self._near(self._expected_per_kwh, _NEAR_LEVELS)
         self._wanted[[0, -1]] = True
         self._bids = 0
         self._bid(turn)
-
-    def _corrected(self, agreed: Deals) -> Deals:
-        book = self._book
-
-        def house_kva(kw: FloatArray) -> ComplexArray:
-            return replace(book, trades=replace(agreed, kw=kw)).committed_kva
-
-        seller_house = self._der_house[agreed.seller]
-        # A buyer draws its firm load in any case, so only the rest comes and goes with its trades.
-        traded = replace(book, trades=agreed)
-        added_kva = traded.committed_kva - book.committed_kva
-        added_kva[self._der_house] += traded.sold_kw
-        per_kw = added_kva[agreed.buyer] / traded.bought_kw[agreed.buyer]
-        kw = corrected_trades_kw(
-            self._model, house_kva, agreed.kw, seller_house, agreed.buyer, per_kw
-        )
-        return replace(agreed, kw=kw)
 
     def _near(self, price_per_kwh: float, count: int) -> BoolArray:
         """The price levels on either side of a price."""

@@ -1,4 +1,4 @@
-"""The feeder's OPF, (10)-(14), its demand curve, Algorithm 2, and the correction of trades.
+"""The feeder's OPF, (10)-(14), and its demand curve, Algorithm 2.
 
 The three-phase power flow is linearised once a period. Its constant terms are then moved until
 it agrees with the AC power flow at the dispatch.
@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from gridbid.arrays import BoolArray, ComplexArray, FloatArray, IntArray
-from gridbid.markets.solvers import Constraints, InfeasibleError, solve_lp, solve_qp
+from gridbid.arrays import BoolArray, ComplexArray, FloatArray
+from gridbid.markets.solvers import Constraints, solve_lp
 from gridbid.markets.wholesale.feeder_model import Busbar
 
 MAX_CORRECTIONS = 12
@@ -108,7 +108,7 @@ class Opf:
         posed = np.zeros(len(room), dtype=np.bool_)
         for level in np.flatnonzero(wanted & ~free):
             solve = partial(self._solve, levels[level])
-            block_kw[level] = _within_limits(solve, block_kw[level], rows, room, posed)
+            block_kw[level] = within_limits(solve, block_kw[level], rows, room, posed)
         solved = free | wanted
         block_kw, levels = block_kw[solved], levels[solved]
 
@@ -151,7 +151,7 @@ class Opf:
         return np.clip(solution.x[:blocks], 0, self._size_kw)
 
 
-def _within_limits(
+def within_limits(
     solve: Callable[[FloatArray, FloatArray], FloatArray],
     unlimited: FloatArray,
     rows: FloatArray,
@@ -176,49 +176,3 @@ def at_limit(model: Busbar, watched: FloatArray) -> BoolArray:
     margin = 2.5 * model.tolerance
     reached: BoolArray = (watched > model.high - margin) | (watched < model.low + margin)
     return reached
-
-
-def corrected_trades_kw(
-    model: Busbar,
-    house_kva: Callable[[FloatArray], ComplexArray],
-    agreed_kw: FloatArray,
-    seller_house: IntArray,
-    buyer_house: IntArray,
-    buyer_kva_per_kw: ComplexArray,
-) -> FloatArray:
-    """The trades nearest to those agreed, by least squares, that break no voltage or line limit.
-
-    `house_kva` gives the houses' loads for any sizes of the trades. A limit that is broken
-    without trades must get no worse. Trades are only cut, at their agreed prices, so both sides
-    still gain from what is left.
-    """
-    idle = model.watched(house_kva(np.zeros(len(agreed_kw))))
-    tolerance = model.tolerance
-    low, high = np.minimum(model.low, idle - tolerance), np.maximum(model.high, idle + tolerance)
-    low[0], high[0] = -np.inf, np.inf  # the import is the wholesale market's business
-
-    def nearest(rows: FloatArray, room: FloatArray) -> FloatArray:
-        limits = Constraints(at_most=(rows, room), lower=0.0, upper=agreed_kw)
-        return solve_qp("The correction of trades", np.ones(len(agreed_kw)), -agreed_kw, limits).x
-
-    trade_kw, slope, posed = agreed_kw, None, np.zeros(2 * len(idle), dtype=np.bool_)
-    for attempt in range(2 * MAX_CORRECTIONS):
-        actual = model.watched(house_kva(trade_kw))
-        within = bool(((low <= actual) & (actual <= high)).all())
-        tight = (np.minimum(high - actual, actual - low) < 2 * tolerance).any()
-        if within and (slope is None or tight or attempt >= MAX_CORRECTIONS):
-            return trade_kw
-        if slope is None:
-            slopes = model.slopes(house_kva(agreed_kw))
-            buyer, seller = model.site[buyer_house], model.site[seller_house]
-            slope = slopes.per_kw[:, buyer] * buyer_kva_per_kw.real - slopes.per_kw[:, seller]
-            slope += slopes.per_kvar[:, buyer] * buyer_kva_per_kw.imag
-        constant = actual - slope @ trade_kw
-        rows = np.vstack([slope, -slope]) / np.tile(tolerance, 2)[:, None]
-        room = np.concatenate([high - constant, constant - low]) / np.tile(tolerance, 2) - 0.5
-        try:
-            trade_kw = _within_limits(nearest, agreed_kw, rows, room, posed)
-        except InfeasibleError:
-            # No trades at all are feasible, so the model is off. It is exact nearer to there.
-            trade_kw = trade_kw / 2
-    return np.zeros(len(agreed_kw))
