@@ -66,7 +66,7 @@ def draw(figure: Figure, zone: str, width: float = 7.0) -> str:
             axes.xaxis.set(major_locator=locator, major_formatter=formatter)
             axes.margins(x=0.01)
         if legend_rows:
-            place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+            place: Any = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
             axes.legend(handles, labels, ncols=columns, frameon=False, **place)
         return _svg(axes)
 

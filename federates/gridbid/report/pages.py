@@ -79,7 +79,9 @@ def _comparison(folder: Path, members: list[comparison.Member]) -> Iterator[str]
     links = [html.Link(member.label, f"{member.folder}/{REPORT}") for member, _ in complete]
     measures, ranks = ranking([metrics for _, metrics in complete])
     yield html.heading("Shared measures, with each run's rank")
-    rows = ((link, *row) for link, row in zip(links, ranks, strict=True))
+    rows: list[list[str | html.Link]] = [
+        [link, *row] for link, row in zip(links, ranks, strict=True)
+    ]
     yield html.table((", ".join(members[0].values), *measures), rows)
 
     results = {member.label: Result(folder / member.folder) for member, _ in complete}

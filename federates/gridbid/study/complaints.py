@@ -3,7 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterator
-from typing import Any, cast, get_args
+from typing import Any, get_args
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -36,7 +36,7 @@ def schema_keys(model: type[BaseModel], parent: Key = ()) -> Iterator[tuple[Key,
 
 def _sections(annotation: Any) -> Iterator[type[BaseModel]]:
     if isinstance(annotation, type(BaseModel)):
-        yield cast(type[BaseModel], annotation)
+        yield annotation
     for argument in get_args(annotation):
         yield from _sections(argument)
 

@@ -75,7 +75,7 @@ def _broker(plan: Plan, hosts: Sequence[str], count: int) -> str:
             address(host)
         except ValueError:
             raise InputError(f"--host {host!r} must be a host's name or IPv4 address.") from None
-    if given := federation.broker or federation.listen or (hosts and address(hosts[0])):
+    if given := federation.broker or federation.listen or (address(hosts[0]) if hosts else None):
         return given
     with reserved_ports(count) as port:
         return f"127.0.0.1:{DEFAULT_PORT if federation.awaited else port}"

@@ -153,7 +153,7 @@ class _Draft:
     def _market(self, data: Any) -> MarketSettings:
         if not isinstance(data, dict):
             self._complain(("market",), "must be a group of keys, such as {mechanism: none}")
-            return MarketSettings()
+            return MarketSettings.model_construct()
         name = str(data.get("mechanism") or "none").strip()
         file, _, class_name = name.rpartition(":")
         try:
@@ -174,7 +174,7 @@ class _Draft:
         market = self._build(settings, {**data, "mechanism": name}, ("market",), settings)
         if market is None:
             self.wrong_keys.add("market.period")
-        return market or MarketSettings()
+        return market or MarketSettings.model_construct()
 
     def _build(self, model: Any, data: dict[str, Any], parent: Key, market: type[Any]) -> Any:
         for attempt in range(2):
