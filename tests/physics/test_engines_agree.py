@@ -12,6 +12,7 @@ CASES = {
     "regulators in series": {"feeder": "ieee123", "houses": {"count": 150}, "fixed_load_kw": 75},
     "a step shorter than the tap delay": {"feeder": "ieee13", "physics": {"step": "20s"}},
     "fixed taps": {"feeder": "ieee13", "physics": {"step": "300s", "regulators": "fixed"}},
+    "no feeder": {},
     "heat pumps on low voltage": {"season": "winter", "feeder": "lv72", "houses": HEAT_PUMPS},
 }
 
@@ -20,7 +21,7 @@ CASES = {
 def test_every_reading_is_gridlabds(name, tmp_path):
     ours, reference = on_both(CASES[name] | {"duration": "1h"}, tmp_path, restless)
     assert 0.05 < reference["running"].mean() < 0.95
-    assert reference["voltage_pu"][-1].min() <= 0.96 + 1e-6
+    assert name == "no feeder" or reference["v_min_pu"][-1] <= 0.96 + 1e-6
     for reading, values in reference.items():
         tolerance = 0.005 if reading in ("feeder_kw", "feeder_kvar", "loss_kw") else 1e-5
         np.testing.assert_allclose(ours[reading], values, rtol=0, atol=tolerance, err_msg=reading)
@@ -40,7 +41,7 @@ def test_a_house_floats_through_a_day_south_of_the_equator_as_in_gridlabd(tmp_pa
 @pytest.mark.parametrize("engine", ["gridlabd", "pandapower"])
 def test_an_overload_that_has_no_solution_is_an_error_with_its_time(engine, tmp_path):
     keys = {"feeder": "lv72", "duration": "1h", "houses": {"count": 30, "hvac_kw": 200}}
-    with pytest.raises(RunError, match=r"(?s)^2021-07-13 (09:5|10:0)\d: .*converge"):
+    with pytest.raises(RunError, match=r"^2021-07-13 (09:5|10:0)\d: The power flow .*not converge"):
         in_fresh_process(record, keys, engine, tmp_path, uncommanded)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from gridbid.arrays import ComplexArray, FloatArray, IntArray
 from gridbid.devices.gains import MASS_SHARE
 from gridbid.devices.house import HouseState, Setpoints
-from gridbid.devices.hvac import voltage_factor
+from gridbid.devices.hvac import HVAC_POWER_FACTOR, voltage_factor
 from gridbid.errors import RunError
 from gridbid.inputs.feeder import PHASES, Feeder
 from gridbid.inputs.siting import Services
@@ -67,7 +67,10 @@ class GridlabdPlant:
         try:
             self._engine.step_to(clock.origin_unix_s + self._now_s)
         except RunError as error:
-            raise RunError(f"{clock.label(self._now_s)}: {error}") from None
+            cause = str(error)
+            if "convergence iteration limit" in cause:
+                cause = f"The power flow does not converge: reduce load or generation ({cause})."
+            raise RunError(f"{clock.label(self._now_s)}: {cause}") from None
         if self._wires:
             self._wires.check(self._now_s)
 
@@ -78,6 +81,8 @@ class GridlabdPlant:
             feeder_kva, loss_kw, voltage_pu = self._network.read()
         else:
             feeder_kva = complex(self._houses.total.read().sum()) + self._fleet.net_kw
+            # A house's panel leaves out its unit's reactive power.
+            feeder_kva += 1j * np.tan(np.arccos(HVAC_POWER_FACTOR)) * hvac_kw.sum()
             loss_kw, voltage_pu = 0.0, np.zeros(0)
         if not np.isfinite([feeder_kva, loss_kw, voltage_pu.sum(), hvac_kw.sum()]).all():
             when = self._case.clock.label(self._now_s)
