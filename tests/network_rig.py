@@ -9,6 +9,9 @@ from scipy.linalg import block_diag
 
 from gridbid.cosim.direct import run_direct
 from gridbid.markets.solvers import Constraints, solve_qp
+from gridbid.results.recorder import Recorder, seal
+from gridbid.results.result import Result
+from gridbid.study.conclusion import begin
 from gridbid.study.loader import load_plan
 
 
@@ -30,6 +33,19 @@ class Watched:
     @property
     def _retailers(self):
         return [party for name, party in self.parties.items() if name.startswith("retailer")]
+
+
+def run_here(folder, overrides):
+    """As `gridbid.run`, without the cost of a child process and a report."""
+    plan = load_plan("network-constrained", overrides)
+    begin(plan, folder, False)
+    recorder = Recorder(folder, plan.clock)
+    run_direct(plan, folder, recorder.write, lambda period: None)
+    recorder.close()
+    seal(folder)
+    result, mechanism = Result(folder), plan.sites[0].mechanism
+    result.summary |= {"metrics": mechanism.metrics(result), "notes": mechanism.notes(result)}
+    return result
 
 
 def watch(scratch, overrides):

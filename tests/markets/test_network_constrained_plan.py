@@ -1,0 +1,113 @@
+"""The day-ahead plan of `network_constrained`, against closed forms and a central solve."""
+
+import numpy as np
+import pytest
+
+from gridbid import InputError
+from gridbid.markets.network_constrained.allocation import Allocation, Limits
+from gridbid.markets.network_constrained.grid import Grid
+from gridbid.markets.network_constrained.horizon import horizons
+from gridbid.markets.network_constrained.pricing import PriceSearch
+from gridbid.physics.case import Case
+from gridbid.physics.pandapower.network import Network
+from gridbid.study.loader import load_plan, load_scenario
+from network_rig import central_objective, negotiated_objective, watch
+
+NIGHT = {
+    "start": "2017-01-10 22:00",
+    "duration": "8h",
+    "warmup": "0",
+    "houses.count": 24,
+    "devices.evs.arrival_h": 22,
+    "devices.evs.arrival_soc": 0.5,
+    "market.allowance_kw": 14,
+    "market.v_min_pu": 0.94,
+}
+
+
+def case(**overrides):
+    return Case(load_scenario("network-constrained", overrides))
+
+
+@pytest.mark.parametrize("rule", ["nonnegative", "signed"])
+def test_the_negotiated_objective_is_that_of_one_central_solve(tmp_path, rule):
+    watched = watch(tmp_path, NIGHT | {"market.congestion_price": rule})
+    central = central_objective(watched, rule == "signed")
+    assert (
+        central * (1 - 1e-6) <= negotiated_objective(watched, rule == "signed") <= central * 1.005
+    )
+
+
+@pytest.mark.parametrize(("signed", "expected"), [(True, [2, -1]), (False, [2, 0])])
+def test_prices_find_where_linear_excess_demand_vanishes(signed, expected):
+    search = PriceSearch(np.zeros((1, 2)), np.full(2, 0.02), signed)
+    for _ in range(150):
+        search.update(np.array([2.0, -1.0]) - search.price_per_kwh)
+    assert search.price_per_kwh[0] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("price", "expected_kw"),
+    [
+        ([1, 2], [1, 2]),  # within the limit of 4 kW
+        ([3, 5], [1, 3]),  # on it, at a shadow price of 2
+        ([9, 9], [3, 3]),  # 2 kW over it, where excess costs 3 × (1 + 2 / 2)
+    ],
+)
+def test_the_operator_keeps_a_limit_until_the_price_makes_it_yield(price, expected_kw):
+    limits = Limits(np.ones((1, 2)), np.array([4.0]), np.array([0]))
+    hour = Allocation(np.eye(2), np.zeros(2), 0.0, limits, 3.0, np.array([2.0]))
+    assert hour.answer(np.array(price, float)) == pytest.approx(expected_kw, abs=1e-5)
+
+
+def test_the_operators_model_of_ieee123_predicts_a_flow_with_service_transformers():
+    ieee = case(feeder="ieee123", **{"houses.count": 1222})
+    services, homes = ieee.services, np.bincount(ieee.services.of_house)
+    grid = Grid(ieee.feeder, services, np.unique(services.terminal), False, 1 + 0j)
+    at_site, none = np.bincount(grid.site), np.zeros(grid.sites)
+    model = grid.snapshot(at_site * (1.5 + 0.4j), none, none)
+    flow = Network(ieee.feeder, services).solve(None, homes * (2.1 + 0.4j))
+    more_kw = 0.6 * at_site
+    assert np.abs(model.voltage_per_kw @ more_kw).max() > 0.008
+    voltage_pu = model.voltage_pu + model.voltage_per_kw @ more_kw
+    assert voltage_pu == pytest.approx(np.abs(flow.voltage_pu), abs=0.001)
+    loss_kw = model.loss_kw + (model.loss_per_kw + model.loss_curvature @ more_kw / 2) @ more_kw
+    assert loss_kw == pytest.approx(flow.loss_kw, rel=0.02)
+
+
+def test_a_schedule_that_would_collapse_the_feeder_is_still_assessed():
+    lv72 = case()
+    grid = Grid(lv72.feeder, lv72.services, np.unique(lv72.services.terminal), False, 1 + 0j)
+    none = np.zeros(grid.sites)
+    assert grid.snapshot(none + 0j, none + 60, none).voltage_pu.min() < 0.5
+
+
+def test_the_bundled_feeder_has_51_homes_on_one_branch_and_21_on_the_other():
+    lv72 = case()
+    nodes = np.array([int(lv72.feeder.terminals[t][0]) for t in lv72.services.house_terminal])
+    assert ((nodes <= 7).sum(), (nodes > 7).sum()) == (51, 21)
+
+
+def test_plans_follow_the_wall_clock_through_a_change_of_time():
+    clock = case(start="2017-03-25 12:30", duration="2d").clock
+    plans = horizons(clock)
+    starts = [clock.label(period * clock.period_s) for period in plans]
+    assert starts == ["2017-03-25 10:30", "2017-03-25 12:30", "2017-03-26 13:30"]
+    for plan in plans.values():
+        assert {clock.local(edge_s).minute for edge_s in plan.edges_s} == {0, 30}
+        assert plan.length_h.max() == 1
+
+
+@pytest.mark.parametrize(
+    ("overrides", "complaint"),
+    [
+        ({"houses.participation": 0, "devices.evs.share": 0}, "no device to schedule"),
+        ({"houses.count": 4, "market.retailers": 5}, "market.retailers must be at most"),
+        ({"market.v_min_pu": 1.02}, "market.v_min_pu must be below"),
+        ({"physics.step": "1s"}, "market.max_rounds must be at most 240"),
+        ({"market.congestion_price": "positive"}, "nonnegative"),
+    ],
+)
+def test_a_market_that_cannot_run_is_refused_by_key(overrides, complaint):
+    with pytest.raises(InputError, match=complaint):
+        load_plan("network-constrained", overrides)
