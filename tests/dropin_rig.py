@@ -86,12 +86,13 @@ class Study:
         self._guard = threading.Timer(60, self.close)
         self._guard.start()
 
-    def join(self, publish=(), subscribe=(), endpoints=()):
+    def join(self, publish=(), subscribe=(), endpoints=(), **settings):
         """The peer. `publish` maps topics to types; an endpoint's name maps to its destination."""
         config = {
             "name": "peer",
             "coreType": "zmq",
             "core_init_string": f"{self.link} --loglevel=no_print",
+            **settings,
             "coreName": f"peer_{self.port}",
             "publications": [topic(key, kind, "") for key, kind in dict(publish).items()],
             "subscriptions": [{"key": key} for key in subscribe],

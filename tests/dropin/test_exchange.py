@@ -193,13 +193,14 @@ def test_grants_between_events_leave_the_physics_true(study):
     }
     study.write(config, house, minutes=50)
     study.start()
-    study.join({"poke": "double"}, ["air"])
+    # By default, HELICS may grant the peer a time before the interrupted model has replied.
+    study.join({"poke": "double"}, ["air"], restrictive_time_policy=True)
     for second in (7, 411, 1300, 2777):
         study.at(second)
         study.publish("poke", 1.0)
         study.at(second + 5)
         solved = round(h.helicsInputLastUpdateTime(study.input("air")))
-        assert solved in (second, second + 1), study.input("air").double
+        assert solved in (second, second + 1)
         alone = float(expected[f"{solved // 60:02}:{solved % 60:02}"][0])
         assert study.input("air").double == pytest.approx(alone, abs=2e-3)
     assert alone > 61

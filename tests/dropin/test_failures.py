@@ -171,5 +171,5 @@ def test_ctrl_c_ends_the_federation(study):
 def test_a_fault_that_helics_finds_in_our_config_ends_the_federation(study):
     study.write({**LEVEL, "subscriptions": [{**LEVEL["subscriptions"][0], "required": True}]})
     study.start()
-    peer_is_stopped(study, "grid/level", subscribe=["load"])
+    peer_is_stopped(study, None, subscribe=["load"])
     assert "'grid/level': no federate publishes it" in study.ended(2)

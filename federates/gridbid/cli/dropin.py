@@ -1,6 +1,5 @@
 """`gridbid gridlabd` and `gridbid shim`."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -23,12 +22,13 @@ def gridlabd(context: typer.Context) -> None:
 
     from gridbid.cosim.dropin.program import run_program
     from gridbid.cosim.dropin.watch import AbandonedError
+    from gridbid.physics.gridlabd.engine import exit_now
 
     try:
         run_program(arguments)
     except AbandonedError as error:
         print(f"error: {error}", file=sys.stderr, flush=True)
-        os._exit(1)  # an orderly exit would wait for the stuck call
+        exit_now(1)  # an orderly exit would wait for the stuck call
 
 
 def shim(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:

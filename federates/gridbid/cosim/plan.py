@@ -69,7 +69,13 @@ class Site:
     def problems(self) -> list[str]:
         scenario = self.case.scenario
         name = scenario.market.mechanism
+        if self.case.has_glm and self.mechanism.models_network:
+            return [
+                f"market.mechanism {name} needs a model of the network, which a GLM does not "
+                "give. Give the feeder as tables or a pandapower network."
+            ]
         try:
+            self.case.houses  # noqa: B018 - a user's GLM is first loaded here
             found = [*self.mechanism.check()]
             self.case.services  # noqa: B018 - siting the houses can fail
             if not found:

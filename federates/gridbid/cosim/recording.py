@@ -20,7 +20,7 @@ class RecordMaker:
     def __init__(self, case: Case, outcomes: Sequence[Channel]) -> None:
         self._case = case
         self._ids: dict[str, NDArray[np.str_]] = {}
-        terminals = case.feeder.terminals if case.feeder else ()
+        terminals = case.terminals
         self._terminals = dict(zip(("node", "phase"), np.array(terminals).T, strict=False))
         self._columns: dict[str, tuple[Channel, str]] = {}
         for channel in outcomes:

@@ -16,6 +16,11 @@ def read_feeder(name_or_path: str) -> Feeder:
         return read_feeder_tables(path)
     if path.suffix.lower() == ".json":
         return read_feeder_network(path)
+    if path.suffix.lower() == ".glm":
+        raise InputError(
+            f"{name_or_path}: only GridLAB-D reads a GLM. Run it with `gridbid gridlabd`, or name "
+            "it as a scenario's feeder."
+        )
     raise InputError(
         f"{name_or_path}: a feeder is {', '.join(bundled.feeders())}, a folder of tables or a "
         "pandapower .json file."

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridbid.arrays import ComplexArray, FloatArray, IntArray
+from gridbid.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from gridbid.errors import InputError
 from gridbid.inputs.feeder import PHASES, Feeder
 
@@ -12,7 +12,7 @@ _HOUSES_PER_TRANSFORMER = 14
 _KVA_PER_HOUSE = 5.0
 _RATINGS_KVA = np.array([10, 15, 25, 37.5, 50, 75])
 _IMPEDANCE_PU = 0.012 + 0.018j
-_LOW_VOLTAGE_KV = 1.0
+LOW_VOLTAGE_KV = 1.0
 _IDEAL_IMPEDANCE_PU = 1e-4 + 1e-4j
 
 
@@ -50,10 +50,20 @@ def site_houses(feeder: Feeder, count: int) -> Services:
     load_kw = _terminal_load_kw(feeder)
     if not load_kw.any():
         raise InputError(f"{feeder.name}: the feeder has no load to put houses on. Add spot loads.")
-    quota = count * load_kw / load_kw.sum()
-    houses = np.floor(quota).astype(np.int64)
-    houses[np.argsort(houses - quota, kind="stable")[: count - houses.sum()]] += 1
+    low = np.array([feeder.node[name].kv_ll < LOW_VOLTAGE_KV for name, _ in feeder.terminals])
+    return serve_houses(share_houses(load_kw, count), low)
 
+
+def share_houses(load_kw: FloatArray, count: int) -> IntArray:
+    """Whole houses for each load, in proportion, by largest remainder."""
+    quota = count * load_kw / load_kw.sum()
+    houses: IntArray = np.floor(quota).astype(np.int64)
+    houses[np.argsort(houses - quota, kind="stable")[: count - houses.sum()]] += 1
+    return houses
+
+
+def serve_houses(houses: IntArray, low: BoolArray) -> Services:
+    """Transformers for the houses at each terminal. `low` marks those at low voltage."""
     transformers = -(-houses // _HOUSES_PER_TRANSFORMER)
     terminal = np.repeat(np.arange(len(houses)), transformers)
     rank = np.arange(len(terminal)) - np.searchsorted(terminal, terminal)
@@ -61,7 +71,6 @@ def site_houses(feeder: Feeder, count: int) -> Services:
     kva = _RATINGS_KVA[np.searchsorted(_RATINGS_KVA, served * _KVA_PER_HOUSE)]
     # Homes on a low-voltage network have no transformer of their own. GridLAB-D's house needs
     # one all the same, so they get one without impedance to speak of.
-    low = np.array([feeder.node[name].kv_ll < _LOW_VOLTAGE_KV for name, _ in feeder.terminals])
     return Services(
         terminal=terminal,
         kva=kva,

@@ -123,6 +123,8 @@ class Mechanism(ABC, Generic[S]):
     Settings: ClassVar[type[MarketSettings]] = MarketSettings
     faults: ClassVar[tuple[str, ...]] = ()
     """The keys under `faults` that it models. A scenario that sets another is refused."""
+    models_network: ClassVar[bool] = False
+    """Whether it reads `case.feeder`. It is then refused on a GLM, which gives none."""
     baseline_kw: FloatArray
     """`feeder_kw` of the `baseline` run in each period, with the warm-up. Not set in `check`."""
 

@@ -1,6 +1,7 @@
 """What a scenario describes, built on demand. Every federate builds the same case."""
 
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from gridbid.inputs.scenario import Scenario
 from gridbid.inputs.series import Prices, Weather
 from gridbid.inputs.siting import Services, site_houses
 
+if TYPE_CHECKING:
+    from gridbid.physics.gridlabd.own_findings import Survey
+
 
 class Case:
     def __init__(self, scenario: Scenario) -> None:
@@ -30,10 +34,34 @@ class Case:
     def feeder(self) -> Feeder | None:
         from gridbid.inputs.feeder_files import read_feeder
 
-        return None if self.scenario.feeder == "none" else read_feeder(self.scenario.feeder)
+        name = self.scenario.feeder
+        return None if name == "none" or self.has_glm else read_feeder(name)
+
+    @property
+    def has_glm(self) -> bool:
+        """Whether the feeder is a user's GLM. Only the engine then knows the network."""
+        return self.scenario.feeder.lower().endswith(".glm")
+
+    @cached_property
+    def survey(self) -> "Survey":
+        """What the engine finds in that GLM."""
+        from gridbid.physics.gridlabd.own_survey import survey
+
+        return survey(self)
+
+    @property
+    def terminals(self) -> tuple[tuple[str, str], ...]:
+        """The node and phase of each measured voltage."""
+        if self.has_glm:
+            return tuple((node, phase) for node, phase in self.survey.terminals)
+        return self.feeder.terminals if self.feeder else ()
 
     @cached_property
     def houses(self) -> Houses:
+        if self.has_glm:
+            from gridbid.physics.gridlabd.own_houses import houses_of
+
+            return houses_of(self)
         return make_houses(self.scenario.houses, self.scenario.seed)
 
     @cached_property

@@ -8,6 +8,10 @@ from gridbid.physics.plant import Plant
 
 def open_plant(case: Case, folder: Path) -> Plant:
     """`folder` is scratch space for the engine's files."""
+    if case.has_glm:
+        from gridbid.physics.gridlabd.own_plant import OwnPlant
+
+        return OwnPlant(case, folder)
     if case.scenario.physics.engine == "gridlabd":
         from gridbid.physics.gridlabd.plant import GridlabdPlant
 

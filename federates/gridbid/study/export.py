@@ -52,7 +52,9 @@ def export(
         (out / "helics").mkdir(parents=True, exist_ok=True)
         (out / SCENARIO).write_text(scenario_text(plan.scenario), encoding="utf-8")
         for site in plan.sites:
-            write_model(site.case, out / site.name)
+            (out / site.name).mkdir(exist_ok=True)
+            if not site.case.has_glm:  # the user's own model is the model
+                write_model(site.case, out / site.name)
             _write_parameters(site, out / site.name)
         for name in dict.fromkeys([plan.recorder, *plan.roles()]):
             _write(out / "helics" / f"{name}.json", seat_config(plan, name, broker))

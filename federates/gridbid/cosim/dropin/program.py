@@ -1,5 +1,6 @@
 """One run of the `gridlabd` program: load the user's model, then run it, alone or federated."""
 
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -9,7 +10,7 @@ from gridbid.cosim.dropin.member import Member, Seat, abort
 from gridbid.cosim.dropin.watch import Watch, briefly
 from gridbid.errors import InputError, RunError
 from gridbid.inputs.text import read_text
-from gridbid.physics.gridlabd.engine import Engine
+from gridbid.physics.gridlabd.engine import Engine, exit_now
 from gridbid.physics.gridlabd.engine_hooks import Hooks
 from gridbid.physics.gridlabd.source import Source, for_version_6
 
@@ -34,6 +35,7 @@ def _run(arguments: Arguments, scratch: Path, watch: Watch) -> None:
     source = Source(arguments.workdir, scratch, arguments.defines, for_version_6)
     try:
         engine = _load(arguments, source, scratch)
+        engine.on_exit = lambda error: _end(error, watch, scratch)
         objects = engine.objects("helics_msg")
         if not objects or arguments.compile_only:
             if not arguments.compile_only:
@@ -59,6 +61,15 @@ def _run(arguments: Arguments, scratch: Path, watch: Watch) -> None:
         briefly(lambda: seat.fail(reason))
         raise
     hooks.finish(arguments.save_as)
+
+
+def _end(error: Exception, watch: Watch, scratch: Path) -> None:
+    """The engine is ending the process, so nothing will return to say why or to tidy up."""
+    for line in str(error).splitlines():
+        print(f"error: {line}", file=sys.stderr, flush=True)
+    briefly(lambda: watch.on_stop(str(error)))
+    shutil.rmtree(scratch, ignore_errors=True)
+    exit_now(2 if isinstance(error, InputError) else 1)
 
 
 def _load(arguments: Arguments, source: Source, scratch: Path) -> Engine:

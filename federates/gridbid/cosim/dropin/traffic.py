@@ -17,6 +17,7 @@ from gridbid.physics.gridlabd.engine_hooks import Hooks, Variable
 
 _NO_NUMBER = -1e48  # HELICS gives -1e49 for what it cannot convert
 _NO_INTEGER = -(2**63)
+_BEFORE_UNIT = re.compile(r"(?<=[\dj])(?![eE][-+]?\d|[ijdr]\b)(?=[A-Za-z%])")
 _NOT_FINITE = re.compile(r"(?i)(?<![a-z])(?:nan|inf(?:inity)?)[ijdr]?(?![a-z])")
 
 
@@ -129,8 +130,8 @@ class Inbox:
             text = helics.helicsInputGetString(source)
             if not text.strip() or _NOT_FINITE.search(text):
                 return text
-            if not re.match(r"\s*[\[(]?\s*[-+]?\.?\d", text):
-                raise ValueError(f"{text[:80]!r} is not a number")
+            if not (variable.kind == "complex" and text.lstrip().startswith("[")):
+                _check_number(text)
         if variable.kind == "complex":
             return helics.helicsInputGetComplex(source)
         value = helics.helicsInputGetDouble(source)
@@ -158,7 +159,7 @@ class Inbox:
             self._warn(f"{link.label} sent no finite number, so {variable.name} keeps its value.")
         elif isinstance(value, str):
             _check_number(value)
-            variable.set_text(value.strip())
+            variable.set_text(value.strip("() \t\r\n"))
         else:
             variable.set_number(value)
 
@@ -201,7 +202,7 @@ def _is_void(value: Any) -> bool:
 
 def _check_number(text: str) -> None:
     """The engine reads as much as looks like a number, so `1,5` would pass for 1."""
-    spaced = re.sub(r"(?<=[\dj])(?![eE][-+]?\d|[ijdr]\b)(?=[A-Za-z%])", " ", text.strip("() "), 1)
+    spaced = _BEFORE_UNIT.sub(" ", text.strip("() \t\r\n"), count=1)
     try:
         parse_complex(spaced)
     except ValueError:

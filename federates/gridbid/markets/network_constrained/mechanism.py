@@ -29,6 +29,7 @@ _ROUNDS_PER_STEP_S = 240
 
 class NetworkConstrained(Mechanism[Settings]):
     Settings = Settings
+    models_network = True
 
     @cached_property
     def customers(self) -> Customers:

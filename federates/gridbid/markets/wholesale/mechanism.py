@@ -36,6 +36,7 @@ if TYPE_CHECKING:
 
 class Wholesale(Mechanism[Settings]):
     Settings = Settings
+    models_network = True
 
     def channels(self) -> list[Channel]:
         case, steered = self.case, self.responsive()

@@ -12,12 +12,12 @@ import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, NoReturn
 
 from gridbid.errors import RunError
 from gridbid.physics.gridlabd.engine_columns import Column, Kind
@@ -33,6 +33,8 @@ _NOT_A_CAUSE = re.compile(
 _PREFIX = re.compile(r"^(?:ERROR|FATAL) +\[[^\]]*\] : |/project/\S+\(\d+\): ")
 _ZONE = re.compile(r"""(?m)(?:^|timezone\s+["']?)([A-Z]{3,})([-+]?)(\d+)(?::(\d+))?([A-Z]*)""")
 _SPECIAL_TIMES = {"INIT": 0, "NEVER": 2**63 - 1}
+_HEADER_WORDS = 16
+_EXIT_HOOK = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
 _LIBC = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
 
 
@@ -86,6 +88,9 @@ class Engine:
         self.modules = Path(gridlabd.__file__).parent / "lib"
         self._zone_files = (model, Path(gridlabd.__file__).parent / "share" / "tzinfo.txt")
         self._closed = False
+        self.on_exit: Callable[[Exception], None] = _report
+        """Called with the cause if the engine ends the process, as it does on most failures."""
+        self._solving, self._exit_hook = False, _EXIT_HOOK(self._at_exit)
         folder = (workdir or model.parent).absolute()
         self._check(self._core.set_working_directory(str(folder)), f"enter {folder}")
         with _unpinned():
@@ -98,7 +103,9 @@ class Engine:
                 code = self._core.load_glm([str(model), *arguments])
             capture.seek(0)
             output = capture.read().decode(errors="replace")
-        sys.stderr.write(re.sub(r"\n?WARNING.*not added to process map\n", "", output))
+        sys.stderr.write(
+            re.sub(r"\n?WARNING.*(not added to process map|no DST information)\n?", "", output)
+        )
         if code != self._success:
             printed = {m["message"] for m in self._core.get_messages() if m["type"] == "MESSAGE"}
             lines = [line for line in output.splitlines() if not line.startswith("WARNING")]
@@ -113,7 +120,7 @@ class Engine:
         if unix_s > self.time("stoptime"):  # the engine would run on
             raise RunError(f"{target} is after the model stops, at {self.get_global('stoptime')}.")
         self._core.clear_messages()
-        with _console():
+        with _console(), self._last_words():
             code, _ = self._core.step_to(target)
         reclaim_signals()
         self._check(code, "go on")
@@ -123,7 +130,7 @@ class Engine:
     def run(self) -> None:
         """Runs from the model's start time to its stop time, uninterrupted."""
         self._core.clear_messages()
-        with _console():
+        with _console(), self._last_words():
             # The bindings' `run` ends by dumping the whole model into `_checkpoint.json`.
             start = getattr(self.library, "_Z10exec_startv", None)
             code = self._core.run() if start is None else (self._success if start() else None)
@@ -193,6 +200,28 @@ class Engine:
             return []
         return list(self._core.get_objects_by_class(class_name))
 
+    def has(self, obj: str, prop: str) -> bool:
+        """Unlike `describe`, this logs no error if the object lacks the property."""
+        if self.library is None:
+            return self.describe(obj, prop) is not None
+        return self._addresses([obj], prop) is not None
+
+    def parents(self) -> dict[str, str]:
+        """Each child's parent, by name. Initialising a radial solver gives nodes new parents."""
+        library = self.library
+        if library is None:
+            raise RunError(f"This build of GridLAB-D ({self.version}) does not tell parents.")
+        every = (name for class_name in self.classes() for name in self.objects(class_name))
+        names = {library.object_find_name(name.encode()): name for name in every}
+        # The bindings leave the parent out. In an object's header it follows the link to the next.
+        first = library.object_get_first()
+        header = list((ctypes.c_void_p * _HEADER_WORDS).from_address(first))
+        offset = (header.index(library.object_get_next(first)) + 1) * ctypes.sizeof(ctypes.c_void_p)
+        found = {
+            n: ctypes.c_void_p.from_address(at + offset).value for at, n in names.items() if at
+        }
+        return {name: names[parent] for name, parent in found.items() if parent}
+
     def describe(self, obj: str, prop: str) -> Property | None:
         """None if there is no such object or property."""
         code, info = self._core.get_property_info(obj, prop)
@@ -242,10 +271,44 @@ class Engine:
 
     def _check(self, code: Any, action: str) -> None:
         if code != self._success:
-            messages = self._core.get_messages()
-            faults = [m["message"] for m in messages if m["type"] in ("ERROR", "FATAL")]
-            lines = [line for fault in faults for line in fault.splitlines()]
-            raise RunError(f"GridLAB-D could not {action} at {self._now()}: {_first_cause(lines)}")
+            raise self._failure(action)
+
+    def _failure(self, action: str) -> RunError:
+        messages = self._core.get_messages()
+        faults = [m for m in messages if m["type"] in ("ERROR", "FATAL")]
+        lines = [line for fault in faults for line in fault["message"].splitlines()]
+        when = faults[0]["timestamp"] if faults else self._now()  # a failure spoils the clock
+        return RunError(f"GridLAB-D could not {action} at {when}: {_first_cause(lines)}")
+
+    def _at_exit(self, _: int) -> None:
+        if self._solving:
+            self.on_exit(self._failure("go on"))
+
+    @contextmanager
+    def _last_words(self) -> Iterator[None]:
+        """The engine's `exit` passes Python by, and lets HELICS leave as if all were well."""
+        if sys.platform == "win32":
+            yield
+            return
+        self._solving = True
+        owner = ctypes.c_void_p(id(self))
+        _LIBC["__cxa_atexit"](self._exit_hook, None, owner)
+        try:
+            yield
+        finally:
+            # The only way to withdraw an exit handler is to have it run.
+            self._solving = False
+            _LIBC["__cxa_finalize"](owner)
+
+
+def exit_now(code: int) -> NoReturn:
+    """Ends the process without waiting for any thread. Recorders keep the rows that they have."""
+    _LIBC.fflush(None)
+    os._exit(code)
+
+
+def _report(error: Exception) -> None:
+    print(f"error: {error}", file=sys.stderr, flush=True)
 
 
 def reclaim_signals() -> None:
@@ -274,8 +337,10 @@ def _open_library(package: Path) -> ctypes.CDLL | None:
             ctypes.c_int64.in_dll(library, "global_clock")
             library.object_find_name.argtypes = [ctypes.c_char_p]
             library.object_get_addr.argtypes = [ctypes.c_void_p, ctypes.c_char_p]
+            library.object_get_next.argtypes = [ctypes.c_void_p]
         except (OSError, AttributeError, ValueError):
             continue
+        library.object_get_first.restype = library.object_get_next.restype = ctypes.c_void_p
         library.object_find_name.restype = library.object_get_addr.restype = ctypes.c_void_p
         return library
     return None

@@ -109,7 +109,7 @@ class Variable:
 class Hooks:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._failure: BaseException | None = None
+        self._failure: Exception | None = None
         self._call: dict[str, Any] = {}
         library = engine.library
         try:
@@ -169,6 +169,8 @@ class Hooks:
         hooks = _HOOK(precommit), _HOOK(clock_update)
         self._class_words(class_name)[slot] = ctypes.cast(hooks[0], c_void_p).value
         register(None, hooks[1])
+        report = self._engine.on_exit
+        self._engine.on_exit = lambda error: report(self._failure or error)
         try:
             self._engine.run()
         except RunError:
@@ -188,7 +190,7 @@ class Hooks:
         if self._failure is None:
             try:
                 return work()
-            except BaseException as error:
+            except Exception as error:
                 self._failure = error
         return None
 

@@ -1,6 +1,6 @@
 """A case as a GridLAB-D model, which also runs alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -36,10 +36,10 @@ from gridbid.physics.gridlabd.network import (
 )
 
 _DATA = "model_data"
-_BTU_PER_H_F = BTU_PER_KWH / F_PER_C
+BTU_PER_H_F = BTU_PER_KWH / F_PER_C
 _WINDOW_SHARE, _WINDOW_SHGC = 0.15, 0.4
 # The setpoint that is not in use stands far off: overlapping deadbands abort the engine.
-_IDLE_HEATING_F, _IDLE_COOLING_F = 20.0, 135.0
+IDLE_HEATING_F, IDLE_COOLING_F = 20.0, 135.0
 _MPH_PER_M_PER_S = 2.236936
 
 
@@ -48,9 +48,7 @@ def write_model(case: Case, folder: Path, driven: bool = False) -> Path:
 
     Unless a plant will drive them, EVs and appliances play back what they do uncommanded.
     """
-    (folder / _DATA).mkdir(parents=True, exist_ok=True)
-    _write_weather(case, folder / _DATA / "weather.csv")
-    _write_routines(case, folder / _DATA)
+    write_data(case, folder)
     model = folder / "model.glm"
     with model.open("w", encoding="ascii", newline="\n") as file:
         file.writelines(_model(case))
@@ -60,13 +58,20 @@ def write_model(case: Case, folder: Path, driven: bool = False) -> Path:
     return model
 
 
-def clock_block(start_unix_s: float, stop_unix_s: float) -> str:
+def write_data(case: Case, folder: Path, east_s: int = 0) -> None:
+    """The weather and the daily routines, for a model whose clock is `east_s` ahead of UTC."""
+    (folder / _DATA).mkdir(parents=True, exist_ok=True)
+    _write_weather(case, folder / _DATA / "weather.csv", east_s)
+    _write_routines(case, folder / _DATA, east_s)
+
+
+def clock_block(start_unix_s: float, stop_unix_s: float, zone: str = "UTC0") -> str:
     # The engine mishandles the repeated hour of autumn, so models keep UTC.
     times = {"starttime": f"'{stamp(start_unix_s)}'", "stoptime": f"'{stamp(stop_unix_s)}'"}
-    return block("clock", {"timezone": "UTC0", **times})
+    return block("clock", {"timezone": zone, **times})
 
 
-def _steps_s(clock: Clock) -> FloatArray:
+def solved_steps_s(clock: Clock) -> FloatArray:
     """The engine cannot pause at its start time, so it starts a step before it is first read."""
     return np.insert(clock.steps_s(), 0, -2 * clock.step_s)
 
@@ -74,67 +79,89 @@ def _steps_s(clock: Clock) -> FloatArray:
 def _model(case: Case) -> Iterator[str]:
     clock, feeder, services = case.clock, case.feeder, case.services
     yield "// Written by gridbid. Times are UTC.\n"
-    yield f"#set minimum_timestep={clock.step_s}\n#set randomseed=1\n"
+    yield f"#set minimum_timestep={clock.step_s}\n#set randomseed=1\n#set show_progress=FALSE\n"
     yield "#set double_format=%+.12lg\n#set complex_format=%+.12lg%+.12lg%c\n"
-    yield clock_block(*clock.unix_s(_steps_s(clock)[[0, -1]]))
+    yield clock_block(*clock.unix_s(solved_steps_s(clock)[[0, -1]]))
     yield "module tape;\nmodule climate;\n"
     yield block("module residential", {"implicit_enduses": "NONE"})
     if feeder:
         yield powerflow_module(feeder)
-    yield glm_object("csv_reader", name="weather_file", filename=f'"{_DATA}/weather.csv"')
-    yield glm_object(
-        "climate", name="weather", tmyfile=f'"{_DATA}/weather.csv"', reader="weather_file"
-    )
-    # Stepping to a time with no event silently corrupts the physics. These players have a row
-    # for every step, so they are the model's heartbeat too.
-    yield "class routine { double value; }\n"
-    for i in range(ROUTINES):
-        yield glm_object("routine", name=f"routine_{i}", value=1)
-        yield glm_object(
-            "player", parent=f"routine_{i}", property="value", file=f'"{_DATA}/routine_{i}.player"'
-        )
+    yield from surroundings()
     if feeder and services:
         yield from network_objects(feeder, case.scenario.physics.regulators == "control")
         yield from _service_transformers(feeder, services)
-    yield from _houses(case.houses, services)
+    meters = [f"meter_{i}" for i in services.of_house] if services else None
+    yield from house_objects(case.houses, meters)
+
+
+def surroundings(prefix: str = "") -> Iterator[str]:
+    """The objects that read what `write_data` writes. `prefix` starts their names."""
+    weather = f'"{_DATA}/weather.csv"'
+    yield glm_object("csv_reader", name=f"{prefix}weather_file", filename=weather)
+    yield glm_object(
+        "climate", name=f"{prefix}weather", tmyfile=weather, reader=f"{prefix}weather_file"
+    )
+    # Stepping to a time with no event silently corrupts the physics. These players have a row
+    # for every step, so they are the model's heartbeat too.
+    yield f"class {prefix}routine {{ double value; }}\n"
+    for i in range(ROUTINES):
+        name = f"{prefix}routine_{i}"
+        yield glm_object(f"{prefix}routine", name=name, value=1)
+        yield glm_object(
+            "player", parent=name, property="value", file=f'"{_DATA}/routine_{i}.player"'
+        )
 
 
 def _service_transformers(feeder: Feeder, services: Services) -> Iterator[str]:
     for i, terminal in enumerate(services.terminal):
         node, phase = feeder.terminals[terminal]
-        yield glm_object(
-            "transformer_configuration",
-            name=f"service_type_{i}",
-            connect_type="SINGLE_PHASE_CENTER_TAPPED",
-            install_type="POLETOP",
-            primary_voltage=nominal_v(feeder.node[node]),
-            secondary_voltage=120,
-            power_rating=float(services.kva[i]),
-            **{f"power{phase}_rating": float(services.kva[i])},
-            impedance=complex(services.impedance_pu[i]),
-        )
-        yield glm_object(
-            "transformer",
-            name=f"service_{i}",
-            phases=f"{phase}S",
-            **{"from": node_name(feeder, node), "to": f"meter_{i}"},
-            configuration=f"service_type_{i}",
-        )
-        yield glm_object(
-            "triplex_meter", name=f"meter_{i}", phases=f"{phase}S", nominal_voltage=120
+        yield from service_objects(
+            str(i),
+            node_name(feeder, node),
+            phase,
+            nominal_v(feeder.node[node]),
+            float(services.kva[i]),
+            complex(services.impedance_pu[i]),
         )
 
 
-def _houses(houses: Houses, services: Services | None) -> Iterator[str]:
+def service_objects(
+    label: str, node: str, phase: str, volts: float, kva: float, impedance_pu: complex
+) -> Iterator[str]:
+    """A centre-tapped transformer `service_<label>`, and behind it `meter_<label>`."""
+    yield glm_object(
+        "transformer_configuration",
+        name=f"service_type_{label}",
+        connect_type="SINGLE_PHASE_CENTER_TAPPED",
+        install_type="POLETOP",
+        primary_voltage=volts,
+        secondary_voltage=120,
+        power_rating=kva,
+        **{f"power{phase}_rating": kva},
+        impedance=impedance_pu,
+    )
+    yield glm_object(
+        "transformer",
+        name=f"service_{label}",
+        phases=f"{phase}S",
+        **{"from": node, "to": f"meter_{label}"},
+        configuration=f"service_type_{label}",
+    )
+    yield glm_object(
+        "triplex_meter", name=f"meter_{label}", phases=f"{phase}S", nominal_voltage=120
+    )
+
+
+def house_objects(houses: Houses, parents: Sequence[str] | None, prefix: str = "") -> Iterator[str]:
     setpoint_f, unused = to_fahrenheit(houses.ideal_c), np.ones(len(houses))
     capacity = houses.capacity_kw * BTU_PER_KWH
     aperture_ft2 = houses.solar_aperture_m2 * FT2_PER_M2
     numbers = {
         "floor_area": houses.floor_area_m2 * FT2_PER_M2,
-        "UA": houses.envelope_kw_per_c * _BTU_PER_H_F,
-        "mass_heat_coeff": houses.coupling_kw_per_c * _BTU_PER_H_F,
-        "air_heat_capacity": houses.air_kwh_per_c * _BTU_PER_H_F,
-        "mass_heat_capacity": houses.mass_kwh_per_c * _BTU_PER_H_F,
+        "UA": houses.envelope_kw_per_c * BTU_PER_H_F,
+        "mass_heat_coeff": houses.coupling_kw_per_c * BTU_PER_H_F,
+        "air_heat_capacity": houses.air_kwh_per_c * BTU_PER_H_F,
+        "mass_heat_capacity": houses.mass_kwh_per_c * BTU_PER_H_F,
         # The engine derives its solar aperture from these, whatever it is told.
         "gross_wall_area": aperture_ft2 / (_WINDOW_SHARE * _WINDOW_SHGC),
         "window_wall_ratio": _WINDOW_SHARE * unused,
@@ -146,8 +173,8 @@ def _houses(houses: Houses, services: Services | None) -> Iterator[str]:
         "fan_design_power": houses.fan_kw * 1000,
         "latent_load_fraction": houses.latent_fraction,
         "thermostat_deadband": houses.deadband_c * F_PER_C,
-        "heating_setpoint": setpoint_f if houses.heating else _IDLE_HEATING_F * unused,
-        "cooling_setpoint": _IDLE_COOLING_F * unused if houses.heating else setpoint_f,
+        "heating_setpoint": setpoint_f if houses.heating else IDLE_HEATING_F * unused,
+        "cooling_setpoint": IDLE_COOLING_F * unused if houses.heating else setpoint_f,
         "air_temperature": to_fahrenheit(houses.initial_air_c),
         "mass_temperature": to_fahrenheit(houses.initial_mass_c),
     }
@@ -164,7 +191,7 @@ def _houses(houses: Houses, services: Services | None) -> Iterator[str]:
         yield glm_object(
             "house",
             name=name,
-            **({"parent": f"meter_{services.of_house[i]}"} if services else {}),
+            **({"parent": parents[i]} if parents else {}),
             **kind,
             thermostat_cycle_time=int(houses.lock_s[i]),
             **{key: float(values[i]) for key, values in numbers.items()},
@@ -173,7 +200,7 @@ def _houses(houses: Houses, services: Services | None) -> Iterator[str]:
             "ZIPload",
             name=f"{name}_other",
             parent=name,
-            base_power=f"routine_{houses.routine[i]}.value*{houses.other_kw[i]:.12f}",
+            base_power=f"{prefix}routine_{houses.routine[i]}.value*{houses.other_kw[i]:.12f}",
             is_240="true",
             power_fraction=1,
             current_fraction=0,
@@ -183,20 +210,20 @@ def _houses(houses: Houses, services: Services | None) -> Iterator[str]:
         )
 
 
-def _write_routines(case: Case, folder: Path) -> None:
+def _write_routines(case: Case, folder: Path, east_s: int) -> None:
     clock = case.clock
-    steps_s = _steps_s(clock)
-    first = stamp(clock.origin_unix_s + steps_s[0])
+    steps_s = solved_steps_s(clock)
+    first = stamp(clock.origin_unix_s + steps_s[0] + east_s)
     for i, shape in enumerate(routine_shapes(clock.hour_of_day(steps_s))):
         with (folder / f"routine_{i}.player").open("w", encoding="ascii", newline="\n") as file:
             file.write(f"{first},{shape[0]:.9f}\n")
             file.writelines(f"+{clock.step_s}s,{value:.9f}\n" for value in shape[1:])
 
 
-def _write_weather(case: Case, path: Path) -> None:
+def _write_weather(case: Case, path: Path, east_s: int) -> None:
     """The engine holds each row until the next, so there is one for every step."""
     clock = case.clock
-    unix_s = clock.unix_s(_steps_s(clock))
+    unix_s = clock.unix_s(solved_steps_s(clock))
     # The reader starts on the row before its first time, and looks one row ahead.
     unix_s = np.concatenate([unix_s[:1] - clock.step_s, unix_s, unix_s[-1:] + clock.step_s])
     weather = case.weather.at(unix_s)
@@ -209,13 +236,14 @@ def _write_weather(case: Case, path: Path) -> None:
             *(watts / FT2_PER_M2 for watts in sunlight),
         ]
     )
+    unix_s = unix_s + east_s
     # The reader ignores the year. Across New Year, January comes first and the reader wraps around.
     new_year = datetime(datetime.fromtimestamp(unix_s[-1], UTC).year, 1, 1, tzinfo=UTC)
     order = np.roll(np.arange(len(unix_s)), -np.searchsorted(unix_s, new_year.timestamp()))
     with path.open("w", encoding="ascii", newline="\n") as file:
         file.write(
             f"$lat_deg={weather.latitude_deg:.6f}\n$long_deg={weather.longitude_deg:.6f}\n"
-            "$timezone_offset=0\n"
+            f"$timezone_offset={east_s / 3600:g}\n"
             "temperature,humidity,wind_speed,solar_dir,solar_diff,solar_global\n"
         )
         for row in order:

@@ -22,7 +22,7 @@ from gridbid.physics.gridlabd.network import link_names, node_name, nominal_v, s
 from gridbid.physics.metering import Meter, checked_setpoints, checked_source_pu, measurement
 from gridbid.physics.plant import Measurement, SourceVoltage
 
-_MODES = {"UNKNOWN": 0, "OFF": 1, "HEAT": 2, "AUX": 3, "COOL": 4}
+MODES = {"UNKNOWN": 0, "OFF": 1, "HEAT": 2, "AUX": 3, "COOL": 4}
 
 
 class GridlabdPlant:
@@ -128,7 +128,7 @@ class _Houses:
         self.total = engine.column(names, "panel.power", "complex")
         self.other = engine.column([f"{name}_other" for name in names], "actual_power", "complex")
         self._mass = engine.column(names, "mass_temperature")
-        self._mode = engine.column(names, "system_mode", "enum", _MODES)
+        self._mode = engine.column(names, "system_mode", "enum", MODES)
         self._switched = engine.column(names, "thermostat_last_cycle_time", "int64")
         self._demand = engine.column(names, f"{use}_demand")
         self._capacity = engine.column(names, f"adj_{use}_cap")
@@ -141,7 +141,7 @@ class _Houses:
         return self._running() * self._running_kw(voltage_pu)
 
     def _running(self) -> FloatArray:
-        return (self._mode.read() > _MODES["OFF"]).astype(np.float64)
+        return (self._mode.read() > MODES["OFF"]).astype(np.float64)
 
     def _running_kw(self, voltage_pu: FloatArray | float) -> FloatArray:
         return (self._demand.read() + self._houses.fan_kw) * voltage_factor(voltage_pu)

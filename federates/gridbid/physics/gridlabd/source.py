@@ -211,7 +211,7 @@ def uncommented(text: str) -> str:
     return _COMMENT.sub(lambda match: (match[1] or "").ljust(len(match[0])), text)
 
 
-def statements(text: str, start: str) -> Iterator[tuple[int, int]]:
+def _statements(text: str, start: str) -> Iterator[tuple[int, int]]:
     """The span of each statement that begins with the pattern: to its `;` or its closing brace."""
     plain = _DIRECTIVE.sub(lambda match: " " * len(match[0]), uncommented(text))
     marks = re.compile(r'"[^"\n]*"|\$\{[^}\n]*\}|[{;]|\}(?:\s*;)?')
@@ -228,15 +228,22 @@ def statements(text: str, start: str) -> Iterator[tuple[int, int]]:
                 break
 
 
-def without(text: str, start: str) -> str:
-    """The text less those statements. Their lines stay, and so do directives among them."""
+def rewritten(text: str, start: str, change: Callable[[str], str]) -> str:
+    """The text with each statement that begins with the pattern passed through `change`."""
     pieces, position = [], 0
-    for first, last in statements(text, start):
-        lines = text[first:last].split("\n")
-        kept = (line if _DIRECTIVE.match(line) else "" for line in lines)
-        pieces += [text[position:first], "\n".join(kept)]
+    for first, last in _statements(text, start):
+        pieces += [text[position:first], change(text[first:last])]
         position = last
     return "".join([*pieces, text[position:]])
+
+
+def blank(statement: str) -> str:
+    """Its lines stay, and so do the directives among them."""
+    return "\n".join(line if _DIRECTIVE.match(line) else "" for line in statement.split("\n"))
+
+
+def without(text: str, start: str) -> str:
+    return rewritten(text, start, blank)
 
 
 def for_version_6(text: str) -> str:

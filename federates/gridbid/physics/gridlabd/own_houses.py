@@ -1,0 +1,92 @@
+"""The population of a user's GLM: its own houses, or new ones in place of its loads."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from gridbid.arrays import BoolArray, FloatArray
+from gridbid.devices.house import SETPOINT_RANGE_C
+from gridbid.errors import InputError
+from gridbid.inputs.population import Houses, make_houses, routine_shapes
+from gridbid.inputs.siting import LOW_VOLTAGE_KV, serve_houses, share_houses
+from gridbid.physics.case import Case
+from gridbid.physics.gridlabd.glm import BTU_PER_KWH, F_PER_C, FT2_PER_M2, block, to_celsius
+from gridbid.physics.gridlabd.model import BTU_PER_H_F, house_objects, service_objects
+from gridbid.physics.gridlabd.own_model import PREFIX
+
+
+def houses_of(case: Case) -> Houses:
+    """Of a model's own houses, those whose thermostat runs a compressor in the scenario's mode."""
+    found, settings, seed = case.survey, case.scenario.houses, case.scenario.seed
+    if not found.houses:
+        return make_houses(settings, seed)
+    use, words = settings.mode, {prop: np.array(values) for prop, values in found.words.items()}
+    system = "HEAT_PUMP" if use == "heating" else "ELECTRIC"
+    # For cooling, the two words mean the same to the engine.
+    chosen = np.isin(words[f"{use}_system_type"], (system, "HEAT_PUMP"))
+    chosen &= np.isin(words["thermostat_mode"], ("AUTO", use[:4].upper()))
+    chosen &= words["thermostat_control"] == "FULL"
+    if not chosen.any():
+        raise InputError(
+            f"{case.scenario.feeder}: no house has `{use}_system_type {system}` under its "
+            f"thermostat, so none can bid for {use}. Change the houses, or houses.mode."
+        )
+    names = tuple(name for name, kept in zip(found.houses, chosen, strict=True) if kept)
+    own: dict[str, FloatArray] = {p: np.array(v)[chosen] for p, v in found.numbers.items()}
+    # The scenario still says who takes part, and how much discomfort each accepts.
+    drawn = make_houses(settings.model_copy(update={"count": len(names)}), seed)
+    ideal_c, reach_c = to_celsius(own[f"{use}_setpoint"]), drawn.max_c - drawn.ideal_c
+    low, high = SETPOINT_RANGE_C
+    faults: dict[str, BoolArray] = {
+        f"its {use}_setpoint, with houses.band_c, must lie within {low:g} to {high:g} °C": ~(
+            (ideal_c - reach_c >= low) & (ideal_c + reach_c <= high)
+        ),
+        "bids model one lock time. Use thermostat_cycle_time, not the on and off times": (
+            own["thermostat_on_cycle_time"] >= 0
+        ),
+    }
+    for fault, wrong in faults.items():
+        if wrong.any():
+            raise InputError(f"{case.scenario.feeder}: house {names[wrong.argmax()]}: {fault}.")
+    usual = routine_shapes(case.clock.hour_of_day(np.zeros(1)))[drawn.routine, 0]
+    return replace(
+        drawn,
+        names=names,
+        floor_area_m2=own["floor_area"] / FT2_PER_M2,
+        envelope_kw_per_c=own["UA"] / BTU_PER_H_F,
+        coupling_kw_per_c=own["mass_heat_coeff"] / BTU_PER_H_F,
+        air_kwh_per_c=own["air_heat_capacity"] / BTU_PER_H_F,
+        mass_kwh_per_c=own["mass_heat_capacity"] / BTU_PER_H_F,
+        solar_aperture_m2=own["solar_heatgain_factor"] / FT2_PER_M2,
+        capacity_kw=own[f"design_{use}_capacity"] / BTU_PER_KWH,
+        cop=own[f"{use}_COP"],
+        fan_kw=own["fan_design_power"] / 1000 * (words["fan_type"][chosen] != "NONE"),
+        latent_fraction=own["latent_load_fraction"],
+        deadband_c=own["thermostat_deadband"] / F_PER_C,
+        lock_s=own["thermostat_cycle_time"],
+        ideal_c=ideal_c,
+        min_c=ideal_c - reach_c,
+        max_c=ideal_c + reach_c,
+        initial_air_c=to_celsius(own["air_temperature"]),
+        initial_mass_c=to_celsius(own["mass_temperature"]),
+        other_kw=np.maximum(own["total_load"] - own["hvac_load"], 0) / usual,
+    )
+
+
+def new_houses(case: Case) -> Iterator[str]:
+    """GLM for houses in proportion to the loads, with transformers where the loads have none."""
+    sites = case.survey.sites
+    counts = share_houses(np.array([site.kw for site in sites]), len(case.houses))
+    direct = np.array([not site.phase for site in sites])
+    low = np.array([site.volts * 3**0.5 < 1000 * LOW_VOLTAGE_KV for site in sites])
+    services = serve_houses(counts * ~direct, low)
+    yield block("module residential", {"implicit_enduses": "NONE"})
+    for i, row in enumerate(services.terminal):
+        site, kva, impedance_pu = sites[row], services.kva[i], services.impedance_pu[i]
+        yield from service_objects(
+            f"{PREFIX}{i}", site.node, site.phase, site.volts, float(kva), complex(impedance_pu)
+        )
+    parents = [sites[row].node for row in np.repeat(np.arange(len(sites)), counts * direct)]
+    parents += [f"meter_{PREFIX}{i}" for i in services.of_house]
+    yield from house_objects(case.houses, parents, PREFIX)

@@ -1,0 +1,141 @@
+"""A user's GLM inside a scenario: the scenario's clock and weather around copies of its files."""
+
+import os
+import re
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from gridbid.errors import InputError
+from gridbid.inputs.clock import Clock
+from gridbid.physics.case import Case
+from gridbid.physics.gridlabd.model import clock_block, solved_steps_s, surroundings, write_data
+from gridbid.physics.gridlabd.source import (
+    Source,
+    blank,
+    for_version_6,
+    rewritten,
+    uncommented,
+    without,
+)
+
+PREFIX = "gridbid_"
+"""Starts the names of what is added to the model."""
+
+_OBJECT = r"\bobject\s+(?:\w+\.)?"
+# They would write over the user's results, check another run's numbers, or wait for a federation.
+_LEFT_OUT = (
+    "(?:multi_|group_|violation_)?recorder|collector|histogram|metrics_collector(?:_writer)?|"
+    "(?:volt|curr|bill|json|impedance_)dump|(?:complex_|double_|enum_|int_)?assert|"
+    "helics_msg|fncs_msg|climate|csv_reader"
+)
+_FILE = re.compile(r'(\bfile[ \t]+)"?([^$;"\s][^;"\n]*)"?[ \t]*;')
+_SETPOINT = "(?:cooling|heating)_setpoint"
+_DEMAND = (
+    r"(?:(?:constant_(?:power|current|impedance)|base_power|power|current|impedance|shunt)"
+    r"_(?:[ABC]N?|12?|2)(?:_real|_reac)?)"
+)
+
+
+def east_s(clock: Clock) -> int:
+    """How far the model's clock is ahead of UTC. Its schedules follow the scenario's wall clock."""
+    steps_s = solved_steps_s(clock)
+    offsets = {clock.local(s).utcoffset() for s in np.append(steps_s[0:-1:60], steps_s[-1])}
+    offset = offsets.pop()
+    if offsets or offset is None:
+        raise InputError(
+            f"start: the clocks change in {clock.zone.key} during this run, and a GLM feeder "
+            "runs at one offset from UTC. End the run before the change, or start it after."
+        )
+    return int(offset.total_seconds())
+
+
+def write_own_model(
+    case: Case,
+    folder: Path,
+    emptied: Collection[str] | None = None,
+    additions: Iterable[str] = (),
+) -> tuple[Path, Source]:
+    """Without `emptied`, the model keeps its loads and setpoints, to be surveyed.
+
+    With it, those loads lose their demand, and no schedule or player drives a setpoint.
+    """
+    clock, model, ahead_s = case.clock, Path(case.scenario.feeder), east_s(case.clock)
+
+    def edit(text: str) -> str:
+        text = without(for_version_6(text), rf"\bclock\s*\{{|{_OBJECT}(?:{_LEFT_OUT})\b")
+        text = _anchored(text, model.parent)
+        return text if emptied is None else _release(text, emptied)
+
+    write_data(case, folder, ahead_s)
+    source = Source(model.parent, folder / "copies", edit=edit)
+    included = source.add(model)
+    source.refuse_markets()
+    if re.search(r'["\n]|\$\{|\s//', str(included)):
+        raise InputError(f"{model}: GridLAB-D cannot include a path with such marks. Rename it.")
+    first_s, last_s = clock.unix_s(solved_steps_s(clock)[[0, -1]]) + ahead_s
+    ends = [
+        f"#set randomseed={case.scenario.seed % (2**31 - 2) + 1}\n",
+        "#set relax_naming_rules=1\n",
+        clock_block(first_s, last_s, _zone(clock, ahead_s)),
+        f'#include "{included.as_posix()}"\n',
+        f"#set minimum_timestep={clock.step_s}\n#set threadcount=1\n",
+        "#set show_progress=FALSE\n#set profiler=FALSE\n",
+        "#set double_format=%+.12lg\n#set complex_format=%+.12lg%+.12lg%c\n",
+        "module tape;\nmodule climate;\n",
+        *surroundings(PREFIX),
+        *additions,
+    ]
+    (folder / "model.glm").write_text("".join(ends), encoding="utf-8")
+    return folder / "model.glm", source
+
+
+def search_path(case: Case) -> str:
+    """GLPATH for the model. It runs in a scratch folder, so whatever it writes lands there."""
+    folders = [str(Path(case.scenario.feeder).parent), os.environ.get("GLPATH")]
+    return os.pathsep.join(filter(None, folders))
+
+
+def _zone(clock: Clock, ahead_s: int) -> str:
+    name = clock.local(0).tzname() or ""
+    hours, minutes = divmod(abs(ahead_s) // 60, 60)
+    offset = f"{'-' if ahead_s > 0 else ''}{hours}" + (f":{minutes:02}" if minutes else "")
+    return f"{name if re.fullmatch('[A-Z]{3,4}', name) else 'LOC'}{offset}"
+
+
+def _anchored(text: str, folder: Path) -> str:
+    """Players open their files from the working directory, which will not be the model's."""
+
+    def anchor(match: re.Match[str]) -> str:
+        return f'{match[1]}"{(folder / match[2].strip()).as_posix()}";'
+
+    return rewritten(text, rf"{_OBJECT}(?:player|shaper)\b", lambda body: _FILE.sub(anchor, body))
+
+
+def _release(text: str, emptied: Collection[str]) -> str:
+    """Takes out what would overwrite the market's setpoints, or keep a replaced load drawing."""
+
+    def empty(load: str) -> str:
+        if _value("name", without(load[load.find("{") :], _OBJECT)) not in emptied:
+            return load
+        return without(_without_players(load, _DEMAND), rf"(?<![\w.]){_DEMAND}\s+[^\s,;]")
+
+    text = without(text, rf"(?<![\w.]){_SETPOINT}\s+(?![-+\d.]+\s*(?:deg[FC]\s*)?;)[^\s,;]")
+    text = _without_players(_without_players(text, _SETPOINT), _DEMAND, emptied)
+    return rewritten(text, rf"{_OBJECT}(?:load|triplex_(?:load|node|meter))\b", empty)
+
+
+def _without_players(text: str, prop: str, parents: Collection[str] | None = None) -> str:
+    def drop(player: str) -> str:
+        chosen = parents is None or _value("parent", player) in parents
+        return (
+            blank(player) if chosen and re.fullmatch(prop, _value("property", player)) else player
+        )
+
+    return rewritten(text, rf"{_OBJECT}player\b", drop)
+
+
+def _value(key: str, body: str) -> str:
+    match = re.search(rf'(?<![\w.]){key}\s+"?([^;"]*)', uncommented(body))
+    return match[1].strip() if match else ""
