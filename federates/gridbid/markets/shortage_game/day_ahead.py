@@ -54,7 +54,7 @@ class Planner:
         start_s, day_start_s = tariff.hour_start_s(now_s), tariff.day_start_s(now_s)
         known_s = max(int(case.weather.unix_s[-1]) - case.clock.origin_unix_s, case.clock.end_s)
         end_s = min(day_start_s + DAY_S, tariff.hour_start_s(known_s - 1) + HOUR_S)
-        middles_s = np.arange(start_s, end_s, SLOT_S) + SLOT_S / 2
+        middles_s = np.arange(start_s + SLOT_S / 2, end_s, SLOT_S, dtype=np.float64)
         weather = case.weather.at(case.clock.unix_s(middles_s))
         other_kw = homes.houses.other_load_kw(case.clock.hour_of_day(middles_s)).T
         hourly = tariff.day_ahead(day_start_s + np.arange(0.0, DAY_S, HOUR_S))

@@ -57,7 +57,7 @@ class Homes(Party):
         zero = np.zeros(len(homes))
         thermal = Thermal(homes.houses, case.clock.period_s)
         self._c_per_heat_kw, _ = thermal.advance(zero, zero, 0.0, zero + 1, zero)
-        self._numbers = homes.house_rows + 1.0
+        self._numbers = (homes.house_rows + 1).astype(np.float64)
         self._day_start_s: int | None = None
         self._deadline_s = np.full(len(homes.appliances), -np.inf)
         self._at_once_left_s = np.zeros(len(homes.appliances))

@@ -84,7 +84,10 @@ def _choose(
     worth = saving_per_kwh + _TIE_PER_KWH
     run = worth >= buying_per_kwh
     spare_kw = spare_kw - np.bincount(home, kw * run, len(spare_kw))
-    undecided = np.flatnonzero(~run & (worth > selling_per_kwh) & (spare_kw[home] > 0))
+    wanted = ~run & (worth > selling_per_kwh)
+    all_fit = np.bincount(home, kw * wanted, len(spare_kw)) <= spare_kw
+    run |= wanted & all_fit[home]
+    undecided = np.flatnonzero(wanted & ~run & (spare_kw[home] > 0))
     homes, first, counts = np.unique(home[undecided], return_index=True, return_counts=True)
     spread = buying_per_kwh - selling_per_kwh
     for count in np.unique(counts):
