@@ -60,7 +60,8 @@ class Calendar:
     def draw(self, purpose: str, span: Span | tuple[FloatArray, FloatArray]) -> FloatArray:
         """Each date has its own stream, so a day is the same in every run that includes it."""
         streams = (self._random(f"{self._key}.{purpose}.{day}") for day in self._days)
-        return np.column_stack([stream.uniform(*span, self._count) for stream in streams])
+        low, high = span
+        return np.column_stack([stream.uniform(low, high, self._count) for stream in streams])
 
     def period_start_s(self, wall_h: FloatArray) -> FloatArray:
         """The period start nearest to each wall-clock time, given in hours after midnight."""

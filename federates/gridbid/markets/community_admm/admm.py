@@ -1,4 +1,4 @@
-"""Both sides of the negotiation: exchange ADMM (Boyd et al. 2011, 7.3), in closed form.
+"""Both sides of the negotiation: exchange ADMM, in closed form.
 
 The paper shares the imbalance equally among homes + 1 agents, with a fixed penalty, and its rounds
 grow with the community. Here the grid is ADMM's second block, the imbalance is shared among the
@@ -54,7 +54,8 @@ class OperatorSide:
     def __init__(self, supply: Supply, opening_per_kwh: float) -> None:
         self._supply = supply
         self._dual_per_kwh = self.offer_per_kwh = opening_per_kwh
-        self.low_per_kwh, self.high_per_kwh = supply.price_per_kwh[[0, -1]].tolist()
+        self.low_per_kwh = float(supply.price_per_kwh[0])
+        self.high_per_kwh = float(supply.price_per_kwh[-1])
         self.penalty = self.imbalance_kw = self._movers = 0.0
         self.net_kw: FloatArray | None = None
         self.converged = False

@@ -110,7 +110,8 @@ class Homes(Party):
 
         def awarded_kw(block: int) -> FloatArray:
             homes, need = self._needs[block]
-            return need.least_kw + taken_kw[homes, block]
+            kw: FloatArray = need.least_kw + taken_kw[homes, block]
+            return kw
 
         setpoint_c, hvac_kw = self._stairs.nearest(awarded_kw(_HVAC))
         cleared_kw = float(hvac_kw.sum())

@@ -45,7 +45,7 @@ class CommunityAdmm(Mechanism[Settings]):
     def channels(self) -> list[Channel]:
         case, settings = self.case, self.settings
         members = Members(case, settings)
-        auditors = (AUDITOR,) if settings.audit else ()
+        auditors: tuple[str, ...] = (AUDITOR,) if settings.audit else ()
         channels = [
             Channel(PHYSICS, HouseState, (AGENTS,)),
             Channel(PHYSICS, FeederState, (COORDINATOR, *auditors)),

@@ -47,7 +47,8 @@ class DeviceObjects:
         for table, service in self._service.items():
             if len(service):
                 kw += np.bincount(service, fleet.drawn_kw[table], len(kw))
-        return 1000 * kw[self._loaded]
+        watts: FloatArray = 1000 * kw[self._loaded]
+        return watts
 
     def glm(self, data: Path, driven: bool) -> Iterator[str]:
         """GLM text; it writes its players into `data`, a folder beside the model."""
@@ -177,7 +178,7 @@ class DeviceWires:
         self._inverters = objects.battery_inverters + objects.pv_inverters
         self._wanted = engine.column(self._inverters, "P_Out")
         self._delivered = engine.column(self._inverters, "VA_Out", "complex")
-        self._wanted_w = np.zeros(len(self._inverters))
+        self._wanted_w: FloatArray = np.zeros(len(self._inverters))
         self._phases = []
         for row, terminals in enumerate(objects.generator_terminals):
             own = len(terminals) == len(PHASES)
