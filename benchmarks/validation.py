@@ -9,15 +9,18 @@ import pandas as pd
 import pvlib
 
 import gridbid
+from gridbid.devices.gains import wall_w_per_m2
+from gridbid.inputs.series import Weather
 from gridbid.results.result import Result
 from harness import GRIDBID, Row, main
 
 ROOT = Path(__file__).resolve().parents[1]
+PVLIB_DATA = Path(pvlib.__file__).parent / "data"
 ENGINES = ("gridlabd", "pandapower")
 BIDS = ("original", "step", "curve")
 DAYS = {
     "Columbus": {},
-    "Miami": {"weather.file": str(Path(pvlib.__file__).parent / "data" / "12839.tm2")},
+    "Miami": {"weather.file": str(PVLIB_DATA / "12839.tm2")},
     "Winter": {
         "start": "2017-01-12 00:00",
         "timezone": "Europe/Copenhagen",
@@ -110,11 +113,32 @@ def bids(scratch: Path) -> Iterator[Row]:
         yield Row(f"Bids that change rank on `{metric}`", moved, "<= 0", "; ".join(details))
 
 
+def sunlight() -> Row:
+    """Both engines use GridLAB-D's model, so only an outside one can judge it."""
+    year, site = pvlib.iotools.read_tmy3(PVLIB_DATA / "723170TYA.CSV", map_variables=True)
+    times = year.index - pd.Timedelta("30min")
+    sun = pvlib.solarposition.get_solarposition(times, site["latitude"], site["longitude"])
+    zenith, azimuth = sun[["zenith", "azimuth"]].to_numpy().T
+    dni, ghi, dhi = year[["dni", "ghi", "dhi"]].to_numpy(float).T
+    walls = [
+        pvlib.irradiance.get_total_irradiance(
+            90, facing, zenith, azimuth, dni, ghi, dhi, albedo=0.2
+        )
+        for facing in range(0, 360, 45)
+    ]
+    unix_s, unused = times.as_unit("s").asi8.astype(float), 0 * dni
+    ours = wall_w_per_m2(
+        Weather(unix_s, unused, unused, unused, dni, dhi, ghi, site["latitude"], site["longitude"])
+    )
+    ratio = len(walls) * ours.sum() / sum(wall["poa_global"].sum() for wall in walls)
+    return Row("A year's sunlight on the windows, over pvlib's", ratio, "", "Greensboro TMY3")
+
+
 def measure(scratch: Path) -> list[Row]:
     rows = [ieee(feeder, engine) for feeder in ("ieee13", "ieee123") for engine in ENGINES]
     for name in DAYS:
         rows += day(name, scratch)
-    return [*rows, *bids(scratch)]
+    return [*rows, *bids(scratch), sunlight()]
 
 
 if __name__ == "__main__":
