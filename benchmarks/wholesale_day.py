@@ -1,4 +1,4 @@
-"""The wholesale market's day in closed loop, on both engines and with a line limit that binds."""
+"""The wholesale market's day in closed loop, on both engines and an afternoon at a line limit."""
 
 from pathlib import Path
 
@@ -10,7 +10,12 @@ from wholesale import CLAIMS, COORDINATIONS, settlement_rows
 RUNS = {
     "gridlabd": {},
     "pandapower": {"physics.engine": "pandapower"},
-    "limited": {"physics.engine": "pandapower", "market.line_limits_kw": {"632-671": 150}},
+    "limited": {
+        "start": "2021-07-13 12:00",
+        "duration": "4h",
+        "warmup": "1h",
+        "market.line_limits_kw": {"632-671": 100},
+    },
 }
 SHOWN = (*CLAIMS, "peak_feeder_kw", "import_error_kw", "periods_at_a_limit", "periods_past_a_limit")
 

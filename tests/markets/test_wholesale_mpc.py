@@ -82,3 +82,41 @@ def test_an_award_is_split_between_hvac_and_battery_along_the_curve():
     total_kw = np.tile([0.0, 0, 4, 9], (4, 1))
     part_kw = mpc.hvac_part_kw(hvac_kw, total_kw, np.array([0.0, 2, 6, 9]))
     assert part_kw == pytest.approx([2, 3, 4, 4])
+
+
+def test_planning_hvac_and_battery_apart_costs_little_more_than_the_joint_optimum():
+    hour, each = np.arange(24), np.ones(UNITS)
+    price = 0.062 - 0.011 * np.cos(2 * np.pi * (hour - 4) / 24)
+    need_kw = np.outer(1.05 - np.cos(2 * np.pi * (hour - 3) / 24), np.linspace(1, 4, UNITS))
+    kept = np.exp(-1 / 14)
+    filling_h = 14 * (1 - kept)
+    batteries = Batteries(
+        ("",) * UNITS, hour[:UNITS], 12 * each, 0 * each, each, 5 * each, 0.95 * each
+    )
+
+    stock_kwh, stored_kwh, paid = 0 * each, 0 * each, 0 * each
+    for now in hour:
+        ahead, flat = mpc.Horizon(np.ones(24 - now), price[now:]), np.ones((24 - now, UNITS))
+        store = mpc.HeatStore(stock_kwh, 24 * each, 14 * each, need_kw[now:], 9 * flat, 3.5 * flat)
+        hvac_kw = mpc.hvac_demand_kw(store, ahead, price[[now]])[:, 0]
+        usable_kw = np.vstack([hvac_kw, store.holding_kw[1:]])
+        kw = mpc.battery_demand_kw(batteries, stored_kwh, usable_kw, ahead, price[[now]])[:, 0]
+        stock_kwh = kept * stock_kwh + filling_h * (hvac_kw * 9 / 3.5 - need_kw[now])
+        stored_kwh = stored_kwh + np.where(kw > 0, 0.95 * kw, kw / 0.95)
+        paid += price[now] * (hvac_kw + kw)
+
+    # The variables are HVAC power, charging and discharging; the last rows are (7).
+    since, unit = np.tril(np.ones((24, 24))), np.eye(24)
+    heat = filling_h * np.tril(kept ** np.abs(hour[:, None] - hour))
+    stocks = np.block(
+        [[heat * 9 / 3.5, 0 * unit, 0 * unit], [0 * unit, 0.95 * since, -since / 0.95]]
+    )
+    for house in range(UNITS):
+        lost_kwh = np.append(heat @ need_kw[:, house], np.zeros(24))
+        best = linprog(
+            np.concatenate([price, price, -price]),
+            np.vstack([stocks, -stocks, np.hstack([-unit, -unit, unit])]),
+            np.concatenate([np.repeat([24, 12], 24) + lost_kwh, -lost_kwh, np.zeros(24)]),
+            bounds=[(0, 3.5)] * 24 + [(0, 5)] * 48,
+        )
+        assert 1 - 1e-9 <= paid[house] / best.fun < 1.01

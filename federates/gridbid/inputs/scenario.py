@@ -149,6 +149,8 @@ class Scenario(Section):
                 found.append(("start", f"occurs twice. Add its offset: {first.isoformat(' ')}"))
         if self.prices is None and self.transmission is None:
             found.append(("prices", "is missing. Add `prices: {file: …}`"))
+        if self.transmission and self.market.mechanism == "wholesale":
+            found.append(("transmission", "cannot be set with wholesale, which has its own grid"))
         return found + self._federation_conflicts()
 
     def _federation_conflicts(self) -> list[tuple[str, str]]:

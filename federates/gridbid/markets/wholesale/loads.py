@@ -19,8 +19,10 @@ from gridbid.markets.wholesale.stairs import Stairs
 from gridbid.messages import Command
 from gridbid.physics.case import Case
 
-KNEE_PER_KWH = 0.04
+_KNEE_PER_KWH = 0.04
 """Up to this price, a stated curve wants all its flexible load."""
+_FALL_PER_KWH = 0.03
+"""With an elasticity of 1, it falls to nothing over this much more."""
 _SPREAD = 0.02
 
 
@@ -60,8 +62,10 @@ class StatedLoads:
 
     def __init__(self, case: Case, settings: Settings, flexible_kw: float) -> None:
         size = unequal_sizes(case.random("wholesale.buildings"), case.houses.participating.sum())
-        above = np.maximum(price_levels(settings) - KNEE_PER_KWH, 0)
-        curve_kw = np.maximum(flexible_kw - (settings.elasticity or 1.0) * above / 0.01, 0)
+        above = np.maximum(price_levels(settings) - _KNEE_PER_KWH, 0)
+        curve_kw = flexible_kw * np.maximum(
+            1 - (settings.elasticity or 1.0) * above / _FALL_PER_KWH, 0
+        )
         total_kw = size[:, None] * curve_kw
         fixed_kw = settings.stated_fixed_kw
         self._wants = Wants(total_kw, np.zeros_like(total_kw), fixed_kw)

@@ -43,7 +43,7 @@ class Settings(MarketSettings):
         None,
         gt=0,
         le=1000,
-        description="kW that a stated curve gives up for each 0.01 per kWh above 0.04. Unset: 1.",
+        description="A stated curve's slope. At 1, or unset, it falls from 0.04 to 0.07 per kWh.",
     )
     building_kw: float | None = Field(
         None,

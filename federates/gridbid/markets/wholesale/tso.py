@@ -6,7 +6,7 @@ import numpy as np
 
 from gridbid.arrays import FloatArray, IntArray
 from gridbid.inputs.clock import HOUR_S
-from gridbid.markets.mechanism import Party, Turn
+from gridbid.markets.mechanism import Party, PeriodStart, Turn
 from gridbid.markets.wholesale import transmission as grid
 from gridbid.markets.wholesale.messages import Award, FeederBid, GridCleared, Outlook
 from gridbid.markets.wholesale.settings import Settings
@@ -49,6 +49,10 @@ class TransmissionOperator(Party):
 
     def act(self, turn: Turn) -> None:
         if turn.round == 0:
+            if self._settings.grid_load_kw is None:
+                # An outside federate may give another price than the file, which is the forecast.
+                base = turn.read(PeriodStart).base_price_per_kwh
+                self._other_kw[turn.period] = other_load_kw(np.array([base]))[0]
             turn.send(self._forecast(turn.period))
         if bid := turn.get(FeederBid):
             self._clear(turn, bid)
