@@ -152,7 +152,7 @@ def test_helics_gives_the_numbers_of_the_direct_loop(tmp_path):
         ({"duration": "24h"}, "capacity_kwh must leave room"),
         ({"devices.batteries.share": 0.5}, "share must be 1"),
         ({"devices.pv.share": 0}, "no house has any"),
-        ({"transmission.other_load_share": 0.5}, "has its own grid"),
+        ({"transmission.feeders": 1}, "has its own grid"),
         ({"houses.participation": 0}, "no building to bid"),
     ],
 )
