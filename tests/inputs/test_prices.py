@@ -176,6 +176,11 @@ def ending_by_the_old_time(day):
     yield from (f"{t + HOUR:%F %H:%M},OURS,{price},$/MWh" for t, _, price in day)
 
 
+def ending_at_24(day):
+    yield from ("Report date,2024-01-05,1", "time (EPT),site,price_per_mwh")
+    yield from (f"{t:%F} {t.hour + 1}:00,OURS,{price}" for t, _, price in day)
+
+
 AMERICAN = ["2024-03-10", "2024-11-03", "2024-02-29", "2024-12-31"]
 EUROPEAN = ["2024-03-31", "2024-10-27", "2024-02-01"]
 LAYOUTS = [
@@ -197,6 +202,7 @@ LAYOUTS = [
     (counted_hours, PARIS, 60, EUROPEAN),
     (newest_first, PARIS, 15, EUROPEAN),
     (ending_by_the_old_time, NEW_YORK, 60, AMERICAN),
+    (ending_at_24, NEW_YORK, 60, AMERICAN),
 ]
 
 
@@ -229,7 +235,7 @@ def test_settings_pick_the_node_and_the_component(settings, layout, keys, first)
 
 
 def test_a_player_file_may_count_on_from_its_first_time(settings):
-    lines = ["# tariff", "2009-8-01 00:00:00 EDT, 0.05", "+30m, -0.01", "+7h, 0.2", "+1d, 0.1"]
+    lines = ["# tariff", "2009-8-01 00:00:00 EDT, 0.05", "+30m, -0.01", "+7h, 0.2", "+1d, +0.1;"]
     file = read(settings(lines))
     start = datetime(2009, 8, 1, 4, tzinfo=UTC).timestamp()
     assert (file.start_unix_s - start).tolist() == [0, 1800, 27000, 113400]
@@ -339,7 +345,7 @@ def test_a_short_gap_is_held_and_announced(settings):
     prices = prices_for_run(settings(lines), run)
     hours = prices.mean(run.unix_s(run.period_starts_s()), 3600)
     assert hours[:5].tolist() == [0.1, 0.1, 0.3, 0.3, 0.1]
-    assert "gap from 2024-02-01 03:00 EST to 2024-02-01 04:00 EST" in prices.notes[0]
+    assert "gap from 2024-02-01 03:00 EST to 2024-02-01 04:00 EST" in prices.notes[-1]
 
 
 def test_a_long_gap_matters_only_inside_the_run(settings):
@@ -348,6 +354,12 @@ def test_a_long_gap_matters_only_inside_the_run(settings):
         prices_for_run(settings(lines), clock("2024-02-01 00:00", 11))
     prices_for_run(settings(lines), clock("2024-02-01 00:00", 10))
     prices_for_run(settings(lines, max_gap="5h"), clock("2024-02-01 00:00", 24))
+
+
+def test_daily_prices_have_a_gap_only_where_a_day_is_missing(settings):
+    lines = ["date,price_per_kwh", *(f"2024-11-{day},0.1" for day in range(1, 20) if day != 9)]
+    gap = [datetime(2024, 11, day, tzinfo=NEW_YORK).timestamp() for day in (9, 10)]
+    assert read(settings(lines), NEW_YORK).gaps() == [tuple(gap)]
 
 
 def test_a_change_of_resolution_is_no_gap(settings):

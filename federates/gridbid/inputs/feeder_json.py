@@ -14,7 +14,7 @@ from gridbid.errors import InputError
 from gridbid.inputs.tables import shown
 from gridbid.inputs.text import read_text
 
-_MAX_BYTES = 50_000_000
+_MAX_BYTES = 20_000_000
 _LARGEST = 1e9
 
 

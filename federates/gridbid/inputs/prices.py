@@ -7,7 +7,7 @@ import numpy as np
 
 from gridbid.arrays import FloatArray, IntArray
 from gridbid.errors import InputError
-from gridbid.inputs.clock import HOUR_S, Clock
+from gridbid.inputs.clock import DAY_S, HOUR_S, Clock
 from gridbid.inputs.series import Prices
 from gridbid.inputs.settings import duration_text
 from gridbid.inputs.source_settings import PriceSettings
@@ -84,6 +84,12 @@ def read_prices(source: Source[PriceSettings]) -> PriceFile:
         raise source.error("this price is implausible", rows[np.abs(values).argmax()].line)
     times = timeline.read(rows, source.settings.stamps)
 
+    if not present.all() and np.isnan(times.length_s).any():
+        line = selection.rows[present.argmin()].line
+        source.note(
+            f"rows without a price are left out, first line {line} ({sum(~present)} in all)"
+        )
+
     order = np.argsort(times.unix_s, kind="stable")
     again = np.diff(times.unix_s[order]) == 0
     if (clash := np.flatnonzero(again & (np.diff(values[order]) != 0))).size:
@@ -107,21 +113,26 @@ def _ends(start_s: FloatArray, length_s: FloatArray) -> FloatArray:
     steps = np.diff(start_s)
     if np.isnan(length_s).any():
         length_s = np.where(np.isnan(length_s), _usual_lengths(steps), length_s)
-    return start_s + np.minimum(length_s, np.append(steps, np.inf))
+    end_s: FloatArray = start_s + np.minimum(length_s, np.append(steps, np.inf))
+    return end_s
 
 
 def _usual_lengths(steps: FloatArray) -> FloatArray:
     """A market's prices come in a steady rhythm, which may change. A tariff's have none."""
     distinct, counts = np.unique(steps, return_counts=True)
     usual = distinct[counts.argmax()]
-    if usual > HOUR_S or 2 * counts.max() < len(steps):
+    if counts.max() < (0.5 if usual <= HOUR_S else 0.7) * len(steps):
         return np.append(steps, usual)
+    if usual == DAY_S:
+        # The day on which clocks go back is an hour longer.
+        return np.append(np.where(steps == DAY_S + HOUR_S, steps, usual), usual)
     runs = np.cumsum(np.append(True, np.diff(steps) != 0)) - 1
     steady = (steps == usual) | ((np.bincount(runs)[runs] >= _STEADY_STEPS) & (steps <= HOUR_S))
     rhythm = steps[steady]
     following = np.searchsorted(np.flatnonzero(steady), np.arange(len(steps) + 1))
     before, after = (rhythm[np.clip(i, 0, len(rhythm) - 1)] for i in (following - 1, following))
-    return np.maximum(before, after)
+    lengths: FloatArray = np.maximum(before, after)
+    return lengths
 
 
 def _two_prices(selection: Selection, one: Row, other: Row) -> InputError:

@@ -15,6 +15,7 @@ _DELIMITERS = ("\t", ";", "|", ",")
 MAX_LINES = 2_000_000
 MAX_LINE_LENGTH = 100_000
 _SAMPLE_ROWS = 200
+_LONGEST_CELL = 200
 _MISSING = {"", "-", "--", "na", "n/a", "n/e", "#n/a", "nan", "null", "none", "m", "missing"}
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 _GROUPED = {
@@ -30,7 +31,7 @@ _ORNAMENTS = str.maketrans(
 
 def key(name: str) -> str:
     """A name without its case and punctuation: `Length (ft)` is `length_ft`."""
-    return "_".join(re.findall(r"[^\W_]+", name.casefold()))
+    return "_".join(re.findall(r"[^\W_]+", name[:_LONGEST_CELL].casefold()))
 
 
 def squashed(name: str) -> str:
@@ -54,7 +55,8 @@ def is_missing(cell: str) -> bool:
 
 
 def _bare(cell: str) -> str:
-    text = cell.translate(_ORNAMENTS)
+    # A player file's value may end with a semicolon.
+    text = cell.translate(_ORNAMENTS).removesuffix(";")
     # Accountants' parentheses are a minus sign.
     return f"-{text[1:-1]}" if text.startswith("(") and text.endswith(")") else text
 
@@ -70,7 +72,9 @@ def _reading(text: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return any(_reading(_bare(cell), decimal) is not None for decimal in ".,")
+    return len(cell) < _LONGEST_CELL and any(
+        _reading(_bare(cell), decimal) is not None for decimal in ".,"
+    )
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

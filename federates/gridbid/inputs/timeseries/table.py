@@ -76,7 +76,7 @@ def find_table(sheet: Sheet) -> Table:
     first = next((i for i in range(len(head)) if _starts_data(head, i)), None)
     if first is None:
         raise InputError(
-            f"{sheet.path}: no row near the top has a time and a number, as in "
+            f"{sheet.path}: no row near the top has a time and a number without a unit, as in "
             "`2024-07-01 14:00,0.05`. docs/weather-and-prices.md lists the formats."
         )
     width = len(head[first].cells)
@@ -96,7 +96,9 @@ def find_table(sheet: Sheet) -> Table:
 def data_rows(sheet: Sheet, after: int, width: int, header: Row | None = None) -> Iterator[Row]:
     """The rows below line `after`, without notes, totals and repeated headers."""
     for row in sheet.rows():
-        if row.line <= after or len(row.cells) < 2 or (header and row.cells == header.cells):
+        if row.line <= after or (header and row.cells == header.cells):
+            continue
+        if len(row.cells) == 1 and not (width == 2 and read_span(row[0])):
             continue
         if not _has_digit(row.cells) or _TOTALS.fullmatch(row[0].casefold()):
             continue
@@ -121,6 +123,9 @@ def _starts_data(head: list[Row], i: int) -> bool:
     cells = head[i].cells
     dated = [bool(read_span(cell)) for cell in cells]
     if any(dated):
+        below = head[i + 1].cells if head[i + 1 :] else []
+        if not dated[0] and below[1:] and not any(is_number(c) or read_span(c) for c in below):
+            return False  # a title with a date, above the header
         return any(is_number(cell) for cell, date in zip(cells, dated, strict=True) if not date)
     # Without a date in any cell, the header must say that numbers give the time.
     for header in head[max(i - 2, 0) : i]:

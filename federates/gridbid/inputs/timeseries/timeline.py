@@ -21,10 +21,11 @@ from gridbid.inputs.timeseries.wall_clock import readings, second_pass, wall_tex
 from gridbid.inputs.timeseries.zones import fixed_zone, offset_s, zone_in
 
 _START = re.compile(r"start|begin|(^|_)(from|von)(_|$)")
-_END = re.compile(r"(?<!cal)end|(^|_)(to|until|bis)(_|$)")
+_END = re.compile(r"(?<!cal)end|(^|_)(to|until|bis|he)(_|$)")
 _BOOKKEEPING = re.compile(r"updat|creat|publi|modif|export|revis|issue|retriev")
 _HOUR_ENDING = r"(hourending|hourend|deliveryhour|oprhr|he)([a-z]{2,4})?(?<!heat)"
-_HOUR = rf"{_HOUR_ENDING}|(hours?|hr|hour(beginning|start\w*)|hora|ora|stunde)(utc|[a-z]{{2}}t)?"
+_HOUR = rf"{_HOUR_ENDING}|(hours?|hr|time|hhmm|intervalending|hour(beginning|start\w*)|h?ora)"
+_HOUR += "(utc|[a-z]{2}t)?"
 _ZONE_COLUMN = "timezone|tz|utcoffset"
 _ABOUT_ZONE = re.compile(r"(?i)time ?zone|\b(utc|gmt)\b|\b(times?|hours?)(\W\w+)? (are|is|in)\b")
 _PARTS = ("year|yr|yyyy", "month|mo|mm", "day|dy|dd")
@@ -70,7 +71,7 @@ class Timeline:
                 )
         self.date = min(dated, key=self._rank, default=None)
         clocks = [i for i in every if i not in dated and table.mostly(i, _is_time_of_day)]
-        hours = table.matching(_HOUR)
+        hours = [i for i in table.matching(_HOUR) if i not in dated]
         minutes, intervals = (
             table.matching("minutes?|min"),
             table.matching("(delivery|opr)?interval"),
@@ -154,11 +155,11 @@ class Timeline:
         zone = self._zone(offsets[~relative])
         if self._numbers_hours(rows, wall_s, marks):
             return self._numbered_hours(rows, wall_s, offsets, zone)
-        ending = np.isnan(length_s).all() and self._ending(wall_s[~relative], marks)
+        ending = np.isnan(length_s).all() and self._ending(starts, marks)
         dated = [row for row, skip in zip(rows, relative, strict=True) if not skip]
         unix_s = np.zeros(len(rows))
         unix_s[~relative] = self._place(dated, wall_s[~relative], offsets[~relative], zone, ending)
-        for i in np.flatnonzero(relative):
+        for i in np.flatnonzero(relative).tolist():
             unix_s[i] = unix_s[i - 1] + (starts[i].time or Time(0)).seconds
             if unix_s[i] > 1e10:
                 raise self.source.error("this time is centuries away", rows[i].line)
@@ -293,13 +294,16 @@ class Timeline:
             )
         return zone
 
-    def _ending(self, wall_s: FloatArray, marks: str | None) -> bool:
+    def _ending(self, starts: list[Stamp], marks: str | None) -> bool:
         if marks:
             return marks == "end"
+        seconds = {start.time.seconds for start in starts if start.time and start.day}
         if self.main is not None and self._ends(self.main):
             return True
+        if DAY_S in seconds and 0 not in seconds:
+            return True
         if self.habits.stamps == "end if under an hour":
-            return bool((wall_s % HOUR_S).any())
+            return any(second % HOUR_S for second in seconds)
         return self.habits.stamps == "end"
 
     def _numbers_hours(self, rows: Sequence[Row], wall_s: FloatArray, marks: str | None) -> bool:
@@ -314,7 +318,7 @@ class Timeline:
         cells = {row[self.clock] for row in rows}
         if any(re.search("[-–]", cell) for cell in cells):
             return False
-        hours = {int(match[0]) for cell in cells if (match := re.match(r"\d\d?", cell))}
+        hours = set(map(_hour_number, cells))
         if 0 in hours or any(re.search("[ap]", cell, re.IGNORECASE) for cell in cells):
             return False
         if marks == "end" or self._ends(self.clock) or max(hours) >= 24:
@@ -335,7 +339,7 @@ class Timeline:
     ) -> Times:
         """Hours 1 to 24. Operators number the days on which clocks change in several ways."""
         assert self.clock is not None
-        hour = np.array([int(re.split(r"\D", row[self.clock])[0]) for row in rows])
+        hour = np.array([_hour_number(row[self.clock]) for row in rows])
         midnight_s, wall_s = end_s - hour * HOUR_S, end_s - HOUR_S
         before, after = readings(wall_s, zone)
         offsets = offsets.copy()
@@ -344,7 +348,7 @@ class Timeline:
             today = midnight_s == day_s
             skipped, repeated = today & (before > after), today & (before < after)
             if 25 in hour[today] and not repeated.any():
-                line = rows[np.argmax(today & (hour == 25))].line
+                line = rows[int(np.argmax(today & (hour == 25)))].line
                 raise self.source.error(
                     f"this day has no 25th hour in {zone}. Set {self.source.setting('timezone')}",
                     line,
@@ -412,7 +416,7 @@ class Timeline:
         if repeated.any() and not second.any():
             ordered = second_pass(wall_s, repeated)
             if ordered is None:
-                first = np.argmax(repeated)
+                first = int(np.argmax(repeated))
                 raise self.source.error(
                     f"{wall_text(wall_s[first])} occurs twice in {zone}, and the rows' order does "
                     f"not tell which is which. Sort them by time, add offsets, or check {setting}",
@@ -420,6 +424,10 @@ class Timeline:
                 )
             second = ordered
         return np.where(bare, np.where(second, after, before), wall_s - offsets)
+
+
+def _hour_number(cell: str) -> int:
+    return int(re.findall(r"\d\d?", cell)[0])
 
 
 def _is_time_of_day(cell: str) -> bool:
