@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pydantic import ValidationError
 
+import gridbid
 from device_rig import make_case
 from gridbid.devices.appliance import ApplianceSwitch
 from gridbid.devices.ev import EvCharging
@@ -98,10 +99,10 @@ def test_a_command_for_devices_that_do_not_exist_is_an_error():
         Fleet(make_case()).command(EvCharging(np.ones(3)))
 
 
-def test_a_generator_at_an_unknown_node_is_refused_with_the_nearest_names():
+def test_a_generator_at_an_unknown_node_is_refused_with_the_nearest_names(tmp_path):
     generators = [{"name": "dg", "node": "6711", "max_kw": 10}]
     with pytest.raises(InputError, match=r"node '6711' of dg does not exist .* such as 671"):
-        _ = make_case(feeder="ieee13", devices={"generators": generators}).generators
+        gridbid.run("gridsmart", tmp_path, {"feeder": "ieee13", "devices.generators": generators})
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,7 @@ class Site:
             self.case.houses  # noqa: B018 - a user's GLM is first loaded here
             found = [*self.mechanism.check()]
             self.case.services  # noqa: B018 - siting the houses can fail
+            self.case.generators, self.case.evs, self.case.appliances  # noqa: B018 - so can these
             if not found:
                 found += [f"market.mechanism {name}: {fault}." for fault in self._wiring_faults()]
         except InputError as error:
