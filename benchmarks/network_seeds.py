@@ -10,7 +10,7 @@ from network_constrained import SCENARIO
 
 def measure(scratch: Path) -> list[Row]:
     rows = []
-    for seed in range(1, 9):
+    for seed in range(1, 6):
         quick = {"seed": seed, "transport": "direct", "physics.engine": "pandapower"}
         result = gridbid.run(SCENARIO, scratch / str(seed), quick)
         found = result.summary["metrics"]

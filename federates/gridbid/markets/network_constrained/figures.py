@@ -74,7 +74,8 @@ def _prices(result: Result, feeder: Feeder | None) -> Figure:
         index="time", columns="terminal", values="congestion_price_per_kwh"
     )
     series = [Series("Wholesale", periods["time"], periods["base_price_per_kwh"], "dashed")]
-    for terminal in dict.fromkeys([prices.mean().idxmax(), prices.mean().idxmin()]):
+    ranked = prices.mean().sort_values().index.to_numpy()
+    for terminal in dict.fromkeys([ranked[-1], ranked[0]]):
         place = " at node {}, phase {}".format(*feeder.terminals[int(terminal)]) if feeder else ""
         series.append(Series(f"Congestion{place}", periods["time"], prices[terminal], "step"))
     caption = "The buses with the highest and the lowest mean price."
