@@ -130,3 +130,15 @@ def test_thermostats_start_with_the_day_before_in_mind_and_then_forget_it():
     for _ in range(24):
         memory.add(0.3)
     assert memory.stats() == pytest.approx((0.3, scenario.market.min_std_per_kwh))
+
+
+def test_faults_that_spare_the_warm_up_start_from_the_state_of_a_sound_run(by_bid, tmp_path):
+    faults = {"forecast_error": 0.1, "drop_rate": 1, "during_warmup": False}
+    overrides = {**CONGESTED, "duration": "5min", "faults": faults}
+    first = gridbid.run("gridsmart", out=tmp_path, overrides=overrides).periods.iloc[0]
+    sound = by_bid["curve"].periods.iloc[0]
+    assert first["missing_bids"] == 200
+    assert first["unresponsive_forecast_kw"] == pytest.approx(
+        1.1 * sound["unresponsive_forecast_kw"]
+    )
+    assert first["cleared_kw"] > 0  # on the bids of the warm-up's last period

@@ -27,6 +27,12 @@ class FaultSettings(Section):
         "repeat",
         description="For a bid that is missing at the clearing: use the home's last, or none.",
     )
+    during_warmup: bool = Field(
+        True, description="If false, faults begin at `start`, from the state of a run without any."
+    )
+
+    def first_period(self, warmup_periods: int) -> int:
+        return 0 if self.during_warmup else warmup_periods
 
     def active(self) -> list[str]:
         """The keys of the faults that are switched on."""

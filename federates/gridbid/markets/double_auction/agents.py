@@ -20,7 +20,9 @@ class Agents(Party):
         # Utility is priced by base prices, which no strategy moves. Priced by its own clearing
         # prices, a market would gain welfare merely by being dear and volatile.
         self._base_prices = PriceMemory(case, settings)
-        self._late_rate, self._luck = case.scenario.faults.late_rate, case.random("faults.prices")
+        faults = case.scenario.faults
+        self._first_faulty = faults.first_period(case.clock.warmup_periods)
+        self._late_rate, self._luck = faults.late_rate, case.random("faults.prices")
         self._homes = len(rows)
         self._last_price: float | None = None
 
@@ -29,7 +31,7 @@ class Agents(Party):
             turn.send(self._bid(turn.read(HouseState)))
             self._base_prices.add(turn.read(PeriodStart).base_price_per_kwh)
         else:
-            turn.send(self._respond(turn.read(Price).price_per_kwh))
+            turn.send(self._respond(turn.read(Price).price_per_kwh, turn.period))
 
     def settle(self, turn: Turn) -> None:
         drawn_kw = turn.read(HouseState).hvac_kw
@@ -48,9 +50,9 @@ class Agents(Party):
         make = bidding.step_bids if self._strategy == "step" else bidding.curve_bids
         return make(thermostats.priced(stairs, stats))
 
-    def _respond(self, price: float) -> Setpoints:
+    def _respond(self, price: float, period: int) -> Setpoints:
         heard = np.full(self._homes, price)
-        if self._late_rate and self._last_price is not None:
+        if self._late_rate and period >= self._first_faulty and self._last_price is not None:
             heard[self._luck.random(self._homes) < self._late_rate] = self._last_price
         setpoint_c = self._thermostats.respond(heard)
         self._thermostats.prices.add(price)

@@ -21,12 +21,14 @@ class Coordinator(Party):
         faults = case.scenario.faults
         self._settings = settings
         self._link = Link(faults, homes, case.random("faults.bids"))
-        self._forecast, self._bias = FeederForecast(), 1 + faults.forecast_error
+        self._forecast, self._forecast_error = FeederForecast(), faults.forecast_error
+        self._first_faulty = faults.first_period(case.clock.warmup_periods)
         self._learnt = LearntMargin()
         self._planned_kw: float | None = None
 
     def act(self, turn: Turn) -> None:
         if turn.round == 0:
+            self._faulty = turn.period >= self._first_faulty
             self._observe(turn.read(PeriodStart), turn.read(FeederState))
             # Bids are due in the next round: a bidder that stays silent must stop the run.
             turn.call_again()
@@ -40,7 +42,8 @@ class Coordinator(Party):
             self._learnt.add(feeder.feeder_kw - self._planned_kw)
 
     def _unresponsive_kw(self, feeder_kw: float) -> float:
-        return self._bias * self._forecast.unresponsive_kw(feeder_kw)
+        bias = self._forecast_error if self._faulty else 0.0
+        return (1 + bias) * self._forecast.unresponsive_kw(feeder_kw)
 
     def _room_kw(self, margin_kw: float) -> float:
         if self._settings.capacity_kw is None:
@@ -57,7 +60,7 @@ class Coordinator(Party):
     def _clear(self, turn: Turn) -> None:
         sent = turn.read(Bids)
         sent.check(turn.period)
-        bids, missing = self._link.carry(sent)
+        bids, missing = self._link.carry(sent, self._faulty)
         margin_kw = self._margin_kw()
         clearing = clear(
             float(bids.floor_kw.sum()),

@@ -12,13 +12,14 @@ class Link:
         self._faults, self._luck = faults, luck
         self._nothing = self._newest = Bids(np.zeros(homes), *np.zeros((3, 0)))
 
-    def carry(self, sent: Bids) -> tuple[Bids, int]:
+    def carry(self, sent: Bids, faulty: bool = True) -> tuple[Bids, int]:
         """The bids to clear, and the number of homes whose own did not come in time.
 
         A late bid misses its clearing, but is then the one that `lost_bids: repeat` repeats.
         """
         faults = self._faults
-        if not (faults.drop_rate or faults.late_rate):
+        if not (faulty and (faults.drop_rate or faults.late_rate)):
+            self._newest = sent
             return sent, 0
         to_drop, to_delay = self._luck.random((2, len(sent.floor_kw)))
         arrives = to_drop >= faults.drop_rate

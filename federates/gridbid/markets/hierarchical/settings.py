@@ -35,7 +35,7 @@ class Settings(ThermostatSettings):
         1000, ge=1, le=20_000, description="Rounds after which a negotiation falls back."
     )
     ramp_per_kwh: float = Field(
-        0.002,
+        5e-5,
         ge=1e-6,
         le=1,
         description="An aggregator spreads each step over this range of price.",
