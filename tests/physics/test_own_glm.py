@@ -5,6 +5,7 @@ import pytest
 
 import gridbid
 from gridbid.errors import InputError
+from gridbid.study.loader import load_plan
 from support import SMALL, assert_same_tables, cli, flags
 
 NETWORK = """
@@ -46,7 +47,8 @@ schedule routine {
 }
 object house:..20 {
   parent street; floor_area random.uniform(1200, 2400); cooling_system_type ELECTRIC;
-  heating_system_type GAS; heating_setpoint 70; cooling_setpoint routine*-2+77;
+  heating_system_type GAS; heating_setpoint random.uniform(66, 70);
+  cooling_setpoint routine*-2+77; cooling_COP random.uniform(3, 4);
   air_temperature random.uniform(72, 74); mass_temperature 73;
 }
 object house {
@@ -116,8 +118,6 @@ def test_a_models_own_houses_bid_and_hold_the_limit(tmp_path):
 
 
 def test_parameters_are_the_engines(tmp_path):
-    from gridbid.study.loader import load_plan
-
     houses = load_plan("gridsmart", write(tmp_path, HOMES)).sites[0].case.houses
     villa = houses.take(np.array([houses.names.index("villa")]))
     assert villa.floor_area_m2 == pytest.approx(185.8, abs=0.1)
@@ -169,3 +169,19 @@ def test_a_market_that_needs_the_network_is_refused(tmp_path):
     settings = {"feeder": write(tmp_path, LOADS)["feeder"]}
     done = cli("run", "wholesale", "--out", tmp_path / "out", *flags(settings), code=2)
     assert "needs a model of the network" in done.stderr
+
+
+def test_a_models_panels_see_the_scenarios_sun(tmp_path):
+    panel = """module generators;
+    object inverter {
+      name converter; parent street; phases AS; inverter_type FOUR_QUADRANT; rated_power 20000;
+      four_quadrant_control_mode CONSTANT_PF; power_factor 1; inverter_efficiency 1;
+      object solar { weather elsewhere; rated_power 10000; orientation FIXED_AXIS; tilt_angle 0; };
+    }"""
+    settings = write(tmp_path / "mine", HOMES + panel) | {"market.mechanism": "none"}
+    result = gridbid.run("gridsmart", tmp_path / "out", settings | {"duration": "10min"})
+    made_kw = 50 + house_kw(result) - (result.periods.feeder_kw - result.periods.loss_kw)
+    case = load_plan("gridsmart", settings).sites[0].case
+    sun_kw_per_m2 = case.weather.at(case.clock.unix_s(np.array([900.0]))).ghi_w_per_m2[0] / 1000
+    # A level panel gives its rating in 1 kW/m², less what heat and soiling take.
+    assert 0.7 < made_kw.mean() / (10 * sun_kw_per_m2) < 1

@@ -86,7 +86,8 @@ def _model(case: Case) -> Iterator[str]:
     yield block("module residential", {"implicit_enduses": "NONE"})
     if feeder:
         yield powerflow_module(feeder)
-    yield from surroundings()
+    yield from weather_objects()
+    yield from routine_objects()
     if feeder and services:
         yield from network_objects(feeder, case.scenario.physics.regulators == "control")
         yield from _service_transformers(feeder, services)
@@ -94,13 +95,14 @@ def _model(case: Case) -> Iterator[str]:
     yield from house_objects(case.houses, meters)
 
 
-def surroundings(prefix: str = "") -> Iterator[str]:
-    """The objects that read what `write_data` writes. `prefix` starts their names."""
-    weather = f'"{_DATA}/weather.csv"'
-    yield glm_object("csv_reader", name=f"{prefix}weather_file", filename=weather)
-    yield glm_object(
-        "climate", name=f"{prefix}weather", tmyfile=weather, reader=f"{prefix}weather_file"
-    )
+def weather_objects(prefix: str = "", **place: float) -> Iterator[str]:
+    """They read the weather that `write_data` writes. `prefix` starts their names."""
+    file, reader = f'"{_DATA}/weather.csv"', f"{prefix}weather_file"
+    yield glm_object("csv_reader", name=reader, filename=file)
+    yield glm_object("climate", name=f"{prefix}weather", tmyfile=file, reader=reader, **place)
+
+
+def routine_objects(prefix: str = "") -> Iterator[str]:
     # Stepping to a time with no event silently corrupts the physics. These players have a row
     # for every step, so they are the model's heartbeat too.
     yield f"class {prefix}routine {{ double value; }}\n"

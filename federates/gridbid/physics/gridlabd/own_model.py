@@ -10,7 +10,13 @@ import numpy as np
 from gridbid.errors import InputError
 from gridbid.inputs.clock import Clock
 from gridbid.physics.case import Case
-from gridbid.physics.gridlabd.model import clock_block, solved_steps_s, surroundings, write_data
+from gridbid.physics.gridlabd.model import (
+    clock_block,
+    routine_objects,
+    solved_steps_s,
+    weather_objects,
+    write_data,
+)
 from gridbid.physics.gridlabd.source import (
     Source,
     blank,
@@ -31,6 +37,7 @@ _LEFT_OUT = (
     "helics_msg|fncs_msg|climate|csv_reader"
 )
 _FILE = re.compile(r'(\bfile[ \t]+)"?([^$;"\s][^;"\n]*)"?[ \t]*;')
+_WEATHER = re.compile(r"(?m)((?:^|[;{])[ \t]*weather[ \t]+)[^;\n]+;")  # a panel names its climate
 _SETPOINT = "(?:cooling|heating)_setpoint"
 _DEMAND = (
     r"(?:(?:constant_(?:power|current|impedance)|base_power|power|current|impedance|shunt)"
@@ -65,6 +72,7 @@ def write_own_model(
 
     def edit(text: str) -> str:
         text = without(for_version_6(text), rf"\bclock\s*\{{|{_OBJECT}(?:{_LEFT_OUT})\b")
+        text = _WEATHER.sub(rf"\1{PREFIX}weather;", text)
         text = _anchored(text, model.parent)
         return text if emptied is None else _release(text, emptied)
 
@@ -79,12 +87,19 @@ def write_own_model(
         f"#set randomseed={case.scenario.seed % (2**31 - 2) + 1}\n",
         "#set relax_naming_rules=1\n",
         clock_block(first_s, last_s, _zone(clock, ahead_s)),
+        "module climate;\n",
+        *weather_objects(
+            PREFIX, latitude=case.weather.latitude_deg, longitude=case.weather.longitude_deg
+        ),
+        "module residential;\nclass house {\n",
+        *(f"  double {PREFIX}{use}_setpoint[degF];\n" for use in ("cooling", "heating")),
+        "}\n",
         f'#include "{included.as_posix()}"\n',
         f"#set minimum_timestep={clock.step_s}\n#set threadcount=1\n",
         "#set show_progress=FALSE\n#set profiler=FALSE\n",
         "#set double_format=%+.12lg\n#set complex_format=%+.12lg%+.12lg%c\n",
-        "module tape;\nmodule climate;\n",
-        *surroundings(PREFIX),
+        "module tape;\n",
+        *routine_objects(PREFIX),  # after the model, which may extend the class of players
         *additions,
     ]
     (folder / "model.glm").write_text("".join(ends), encoding="utf-8")
@@ -121,7 +136,9 @@ def _release(text: str, emptied: Collection[str]) -> str:
             return load
         return without(_without_players(load, _DEMAND), rf"(?<![\w.]){_DEMAND}\s+[^\s,;]")
 
-    text = without(text, rf"(?<![\w.]){_SETPOINT}\s+(?![-+\d.]+\s*(?:deg[FC]\s*)?;)[^\s,;]")
+    # These go to a spare property. Deleting them would shift the house's later random draws.
+    driven = rf"(?<![\w.]){_SETPOINT}\s+(?![-+\d.]+\s*(?:deg[FC]\s*)?;)[^\s,;]"
+    text = rewritten(text, driven, lambda statement: PREFIX + statement)
     text = _without_players(_without_players(text, _SETPOINT), _DEMAND, emptied)
     return rewritten(text, rf"{_OBJECT}(?:load|triplex_(?:load|node|meter))\b", empty)
 

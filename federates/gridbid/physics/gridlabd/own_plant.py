@@ -13,7 +13,7 @@ from gridbid.physics.case import Case
 from gridbid.physics.gridlabd.engine import Engine
 from gridbid.physics.gridlabd.glm import BTU_PER_KWH, to_celsius, to_fahrenheit
 from gridbid.physics.gridlabd.model import IDLE_COOLING_F, IDLE_HEATING_F
-from gridbid.physics.gridlabd.own_findings import demand_kw
+from gridbid.physics.gridlabd.own_findings import HOUSE_CONSTANTS, demand_kw
 from gridbid.physics.gridlabd.own_houses import new_houses
 from gridbid.physics.gridlabd.own_model import search_path, write_own_model
 from gridbid.physics.gridlabd.own_network import OwnNetwork
@@ -46,11 +46,11 @@ class OwnPlant:
         self._sample()
 
     def _restore_thermostats(self) -> None:
-        """Starts each house as the survey found it, before its schedules were taken out."""
+        """Gives each house the setpoints that it had before its schedules were taken out."""
         engine, found, houses = self._engine, self._case.survey, self._case.houses
         if not found.houses:
             return
-        for prop in ("cooling_setpoint", "heating_setpoint", "air_temperature", "mass_temperature"):
+        for prop in ("cooling_setpoint", "heating_setpoint"):
             engine.column(found.houses, prop).write(found.numbers[prop])
         # The other setpoint stands far off: overlapping deadbands abort the engine.
         idle = ("cooling", IDLE_COOLING_F) if houses.heating else ("heating", IDLE_HEATING_F)
@@ -60,8 +60,9 @@ class OwnPlant:
         engine, found = self._engine, self._case.survey
         if found.houses:
             self._idle[0].write(self._idle[1])
-            same = engine.objects("house") == found.houses and np.allclose(
-                engine.column(found.houses, "UA").read(), found.numbers["UA"]
+            same = engine.objects("house") == found.houses and all(
+                np.allclose(engine.column(found.houses, prop).read(), found.numbers[prop])
+                for prop in HOUSE_CONSTANTS
             )
             if not same:
                 raise RunError(
