@@ -1,7 +1,6 @@
 """What the benchmarks share. Each has `measure(scratch) -> list[Row]`; `run.py` calls them."""
 
 import os
-import subprocess
 import sys
 import tempfile
 import time

@@ -49,7 +49,8 @@ class ResponseCurve:
 
     def setpoint_c(self, price: float | FloatArray, stats: PriceStats) -> FloatArray:
         share = np.clip((price - stats.mean) / (self._k * stats.std), -1, 1)
-        return self._ideal_c + share * np.where(share > 0, self._dear_c, self._cheap_c)
+        shift_c: FloatArray = share * np.where(share > 0, self._dear_c, self._cheap_c)
+        return self._ideal_c + shift_c
 
     def share(self, setpoint_c: FloatArray) -> FloatArray:
         """Where a setpoint is on the curve: -1 at its cheap end, 0 if ideal, 1 at its dear end.

@@ -22,9 +22,9 @@ class Meter:
         self._steps += 1
 
     def read(self) -> dict[str, FloatArray]:
-        means = {name: total / self._steps for name, total in self._sums.items()}
+        sums, steps = self._sums, self._steps
         self._sums, self._steps = {}, 0
-        return means
+        return {name: total / steps for name, total in sums.items()}
 
 
 def checked_setpoints(setpoint_c: FloatArray) -> FloatArray:

@@ -1,4 +1,4 @@
-"""figures.json: a run's figures as data, so that its report can be rebuilt from the folder alone."""
+"""figures.json: a run's figures as data, so that its report can be rebuilt from its folder."""
 
 import json
 from dataclasses import asdict, replace

@@ -164,7 +164,7 @@ class Member:
             if not option(link.interface, helics.HELICS_HANDLE_OPTION_CONNECTIONS)
         ]
         topics = self._seat.ask("publications") if unfed else []
-        found = []
+        found: list[str] = []
         for link in unfed:
             target = helics.helicsInputGetTarget(link.interface)
             hint = _nearest(target, topics) if len(found) < _SHOWN else ""

@@ -164,7 +164,8 @@ class Homes(Party):
     def settle(self, turn: Turn) -> None:
         homes, plan, period, hours = self._homes, self._plan, self._period, self._clock.period_h
         state, slot, sold_kw = turn.read(HouseState), period.slot, period.awards.kw
-        appliance_kw, rest_kw = np.zeros(len(homes)), state.hvac_kw + state.other_kw
+        appliance_kw: FloatArray = np.zeros(len(homes))
+        rest_kw = state.hvac_kw + state.other_kw
         if homes.appliances:
             appliance_kw = homes.by_home(homes.appliance_home, turn.read(ApplianceState).power_kw)
         if homes.pv:

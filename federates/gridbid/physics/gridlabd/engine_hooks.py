@@ -111,11 +111,12 @@ class Hooks:
         self._engine = engine
         self._failure: Exception | None = None
         self._call: dict[str, Any] = {}
-        library = engine.library
+        if (library := engine.library) is None:
+            raise self._unsupported()
         try:
             for name, (symbol, result, arguments) in _FUNCTIONS.items():
                 self._call[name] = CFUNCTYPE(result, *arguments)((symbol, library))
-        except (AttributeError, TypeError):
+        except AttributeError:
             raise self._unsupported() from None
         self._globals: dict[str, int] = {}
         entry = None

@@ -46,7 +46,8 @@ def survey(case: Case) -> Survey:
 
 
 def _look(case: Case, model: Path) -> Survey:
-    command = [sys.executable, "-P", "-m", own_findings.__name__, model, str(case.clock.step_s)]
+    command = [sys.executable, "-P", "-m", own_findings.__name__, str(model)]
+    command.append(str(case.clock.step_s))
     log, saved = model.with_name("survey.log"), model.with_name("survey.json")
     try:
         with log.open("wb") as output:

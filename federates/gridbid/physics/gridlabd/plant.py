@@ -144,7 +144,8 @@ class _Houses:
         return (self._mode.read() > MODES["OFF"]).astype(np.float64)
 
     def _running_kw(self, voltage_pu: FloatArray | float) -> FloatArray:
-        return (self._demand.read() + self._houses.fan_kw) * voltage_factor(voltage_pu)
+        nominal_kw: FloatArray = self._demand.read() + self._houses.fan_kw
+        return nominal_kw * voltage_factor(voltage_pu)
 
     def state(
         self, unix_s: int, voltage_pu: FloatArray | float, hvac_kw: FloatArray, other_kw: FloatArray
