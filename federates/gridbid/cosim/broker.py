@@ -26,7 +26,7 @@ def run_broker(address: str, federates: int, first_port: int | None) -> None:
     options = (
         f"--federates={federates} --local_interface=tcp://{host} --port={port} "
         f"--portstart={first_port or int(port) + 10} --terminate_on_error --loglevel=error "
-        "--querytimeout=2s"
+        "--querytimeout=2s --globaltime"
     )
     try:
         broker = h.helicsCreateBroker("zmq", "broker", options)
