@@ -53,13 +53,13 @@ def _own_paths(folder: Path) -> list[Path]:
 
 
 def _remove_run(folder: Path) -> None:
-    tables = None
+    tables = []
     with suppress(InputError):
-        tables = read_summary(folder).get("tables")
+        tables = read_summary(folder).get("tables", [])
     for path in _own_paths(folder):
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)
-        elif path.suffix != ".parquet" or tables is None or path.stem in tables:
+        elif path.suffix != ".parquet" or path.stem in tables:
             path.unlink()
 
 

@@ -86,10 +86,15 @@ def conclude(
     from gridbid.study.figures import run_figures
 
     simulated = time.monotonic()
-    seal(out)
     result = Result(out)
     summary = result.summary
-    summary |= {"status": status, "periods": len(result.periods), "tables": result.tables}
+    # `--force` tells the run's own Parquet files from the user's by this list.
+    own = {*summary.get("tables", ()), *(path.stem for path in out.glob("*.arrows"))}
+    summary["tables"] = sorted(own)
+    with suppress(OSError):
+        run_folder.write_json(out / run_folder.SUMMARY, summary)
+        seal(out)
+    summary |= {"status": status, "periods": len(result.periods)}
     figures, feeder_map = run_figures(plan, result)
     failure = None
     if status == "complete":
