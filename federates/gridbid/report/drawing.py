@@ -21,6 +21,8 @@ from gridbid.results.stored_figures import TIME
 # Okabe and Ito's colours, which readers with colour blindness can tell apart.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#8c6d31")
 _STYLE = {
+    # The user's own style must not change a report.
+    **{key: value for key, value in matplotlib.rcParamsDefault.items() if key != "backend"},
     "svg.fonttype": "none",
     "svg.hashsalt": "gridbid",
     "text.parse_math": False,  # "$/kWh" is no formula, nor is a user's name
@@ -104,7 +106,8 @@ def draw_map(feeder: FeederMap) -> str:
     with _canvas(7.0, 4.2, 0) as axes:
         places = np.column_stack([feeder.x, feeder.y])
         segments = [places[list(ends)] for ends in feeder.branches]
-        axes.add_collection(LineCollection(segments, colors="#999", linewidths=1, zorder=1))
+        lines = LineCollection(segments, colors="#999", linewidths=1, capstyle="round", zorder=1)
+        axes.add_collection(lines)
         size = 26 if len(places) < 300 else 8
         dots = axes.scatter(feeder.x, feeder.y, size, feeder.voltage_pu, cmap="viridis", zorder=2)
         x, y = places[feeder.source]
