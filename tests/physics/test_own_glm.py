@@ -1,7 +1,9 @@
 """A user's GLM as the feeder. The models here are written by hand, not by gridbid."""
 
 import numpy as np
+import pandas as pd
 import pytest
+from pvlib.solarposition import get_solarposition
 
 import gridbid
 from gridbid.errors import InputError
@@ -105,7 +107,7 @@ def test_a_models_own_houses_bid_and_hold_the_limit(tmp_path):
         50 + house_kw(free), abs=0.2
     )
 
-    limit_kw = round(50 + 0.75 * (periods.feeder_kw.mean() - 50))
+    limit_kw = round(50 + 0.75 * (periods.feeder_kw[:6].mean() - 50))
     settings["market.capacity_kw"] = limit_kw
     market = gridbid.run("gridsmart", tmp_path / "direct", settings)
     periods = market.periods
@@ -182,6 +184,10 @@ def test_a_models_panels_see_the_scenarios_sun(tmp_path):
     result = gridbid.run("gridsmart", tmp_path / "out", settings | {"duration": "10min"})
     made_kw = 50 + house_kw(result) - (result.periods.feeder_kw - result.periods.loss_kw)
     case = load_plan("gridsmart", settings).sites[0].case
-    sun_kw_per_m2 = case.weather.at(case.clock.unix_s(np.array([900.0]))).ghi_w_per_m2[0] / 1000
+    weather = case.weather.at(case.clock.unix_s(np.array([900.0])))
+    noon = pd.to_datetime(weather.unix_s, unit="s", utc=True)
+    zenith = get_solarposition(noon, weather.latitude_deg, weather.longitude_deg).zenith.iloc[0]
+    beam_w_per_m2 = weather.dni_w_per_m2[0] * np.cos(np.radians(zenith))
+    sun_kw_per_m2 = (beam_w_per_m2 + weather.dhi_w_per_m2[0]) / 1000
     # A level panel gives its rating in 1 kW/m², less what heat and soiling take.
     assert 0.7 < made_kw.mean() / (10 * sun_kw_per_m2) < 1

@@ -95,6 +95,7 @@ class Member:
     def _before_solve(self) -> None:
         if not self._executing:
             self._executing = True
+            self._watch.await_signals()
             timeout_s = self._arguments.join_timeout_s
             what = "the other federates to join (GRIDBID_JOIN_TIMEOUT)."
             with self._talking(timeout_s, what, self._who_is_absent):

@@ -15,7 +15,7 @@ from gridbid.errors import RunError
 from gridbid.physics.gridlabd.engine import reclaim_signals
 
 _EXPLAIN_S = 8.0
-_TICK_S = 0.1
+_TICK_S = 0.05
 _STACK_BYTES = 64 << 20  # the engine's parser recurses, with large buffers
 
 T = TypeVar("T")
@@ -38,6 +38,13 @@ class Watch:
         """Tells the federation. It is called from another thread than the work's."""
         self._wait: _Wait | None = None
         self._reason: str | None = None
+        self._reclaimed = threading.Event()
+
+    def await_signals(self) -> None:
+        """The engine takes Ctrl-C when it starts. This waits until the watch has it back."""
+        for _ in range(2):  # the first time may be from before the engine took it
+            self._reclaimed.clear()
+            self._reclaimed.wait(1.0)
 
     @contextmanager
     def waiting(
@@ -73,6 +80,7 @@ class Watch:
         while worker.is_alive() and self._reason is None:
             worker.join(_TICK_S)
             reclaim_signals()
+            self._reclaimed.set()
             if (wait := self._wait) and time.monotonic() > wait.deadline:
                 self._reason = f"{wait.what} {briefly(wait.explain, _EXPLAIN_S) or ''}".strip()
         if (reason := self._reason) is not None:

@@ -18,11 +18,11 @@ HOUSE_CONSTANTS = (
     "floor_area", "UA", "mass_heat_coeff", "air_heat_capacity", "mass_heat_capacity",
     "solar_heatgain_factor", "design_cooling_capacity", "design_heating_capacity", "cooling_COP",
     "heating_COP", "fan_design_power", "latent_load_fraction", "thermostat_deadband",
-    "thermostat_cycle_time", "thermostat_on_cycle_time", "thermostat_off_cycle_time",
 )  # fmt: skip
 HOUSE_NUMBERS = (
     *HOUSE_CONSTANTS, "cooling_setpoint", "heating_setpoint", "air_temperature",
-    "mass_temperature", "total_load", "hvac_load",
+    "mass_temperature", "total_load", "hvac_load", "thermostat_cycle_time",
+    "thermostat_on_cycle_time", "thermostat_off_cycle_time",
 )  # fmt: skip
 HOUSE_WORDS = (
     "cooling_system_type", "heating_system_type", "thermostat_control", "thermostat_mode",
