@@ -1,7 +1,9 @@
 """Outside federates in gridbid's federation: good ones, and each way to be a bad one."""
 
+import re
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -92,7 +94,8 @@ def test_a_bad_bidder_ends_the_run_and_spoils_no_period(
     seats = {"federation.outside": "agents", "federation.listen": address}
     with pytest.raises(gridbid.RunError, match=cause):
         gridbid.run("gridsmart", tmp_path / "run", SMALL | seats)
-    assert bidder.wait(60) != 0
+    assert re.search(cause, bidder.communicate(timeout=60)[1])
+    assert bidder.returncode != 0
     periods = gridbid.load(tmp_path / "run").periods
     assert len(periods) == 2
     assert periods[["price_per_kwh", "feeder_kw"]].notna().all().all()
@@ -135,6 +138,18 @@ def test_a_bad_grid_federate_is_named(old, new, cause, address, start, tmp_path)
         gridbid.run("gridsmart", tmp_path / "run", SMALL | seats)
     assert cause in str(failure.value)
     assert summary(tmp_path / "run")["status"] == "failed"
+
+
+def test_an_outside_federate_hears_why_a_killed_one_ended_the_run(address, start, tmp_path):
+    grid = start(sys.executable, GRID, 288, address)
+    day = {**SMALL, **OPEN_TO_GRID, "start": "2009-08-16 01:00", "duration": "22h"}
+    day["federation.listen"] = address
+    launcher = start(*GRIDBID, "run", "gridsmart", "--out", tmp_path, *flags(day))
+    while not (tmp_path / "periods.csv").exists():
+        assert launcher.poll() is None
+        time.sleep(0.02)
+    next(child for child in launcher.children() if "agents" in child.cmdline()).kill()
+    assert "federate 'agents' stopped" in grid.communicate(timeout=60)[1]
 
 
 def test_a_guest_that_never_joins_is_named(address, tmp_path):

@@ -66,10 +66,11 @@ class Child:
         self._end("failed", cause, code if own or not self.supervised else PEER_FAILED)
 
     def _await_launcher(self) -> None:
-        while os.read(0, 1024):
-            pass
-        self._launcher = None
-        self._end("interrupted", "", 1)
+        """It may say why the run ends. If it says nothing, it has been killed."""
+        cause = b"".join(iter(lambda: os.read(0, 1024), b"")).decode(errors="replace")
+        if not cause:
+            self._launcher = None
+        self._end("interrupted", cause, 1)
 
     def _end(self, status: str, cause: str, code: int) -> NoReturn:
         self._ending.acquire()

@@ -92,10 +92,11 @@ def _physics(seat: Seat, site: Site) -> None:
     for period in range(schedule.clock.periods + 1):
         seat.reached(period)
         load = node.open()
-        if scenario.transmission or scenario.federation.seats():  # else nobody can be listening
+        # Each grant costs time, and gridbid's own parties read nothing before round 0.
+        if scenario.transmission or scenario.federation.seats():
             link.wait_for(schedule.tick(period, SUBSTATION))
             link.send(site.substation, load, period, 0)
-        link.wait_for(schedule.tick(period, READINGS))
+            link.wait_for(schedule.tick(period, READINGS))
         for channel, reading in node.readings(price.latest(), voltage.latest()).items():
             link.send(channel, reading, period, 0)
         link.wait_for(schedule.tick(period, schedule.deadline))
@@ -151,6 +152,8 @@ def _party(seat: Seat, site: Site, name: str) -> None:
                     link.send(channel, message, period, round)
                 again = turn.wants_next_round
                 rounds.note(turn)
+            if round == rounds.last:
+                break
     link.leave()
 
 

@@ -22,6 +22,7 @@ from gridbid.errors import RunError
 BROKER = "broker"
 _POLL_S = 0.25
 _FROZEN_S = 4.0
+_CAUSE_BYTES = 2000  # a pipe takes this much without blocking
 _GRACE_S = 1.0
 """How long to wait for a failure's cause, once one of its effects has been seen."""
 
@@ -82,13 +83,27 @@ def supervise(
         _watch(processes, events, on_news, when)
     except OSError as error:
         raise RunError(f"cannot start the federates: {error}.") from None
+    except (RunError, KeyboardInterrupt) as error:
+        for broker in (process.popen for process in processes if process.name == BROKER):
+            _pass_on(broker, str(error) or "gridbid was interrupted.")
+        raise
     finally:
         for process in processes:
             _kill(process.popen)
         for process in processes:
             process.popen.wait()
             if process.popen.stdin:
-                process.popen.stdin.close()
+                with suppress(OSError):
+                    process.popen.stdin.close()
+
+
+def _pass_on(broker: "subprocess.Popen[bytes]", cause: str) -> None:
+    """Lets the broker tell outside federates, which would take half a minute to miss it."""
+    assert broker.stdin
+    with suppress(OSError, subprocess.TimeoutExpired):
+        with broker.stdin as pipe:
+            pipe.write(cause.encode(errors="replace")[:_CAUSE_BYTES])
+        broker.wait(_GRACE_S)
 
 
 def _kill(popen: "subprocess.Popen[bytes]") -> None:

@@ -204,8 +204,11 @@ class Link:
 
         def announce() -> None:
             with contextlib.suppress(h.HelicsException):
+                core = h.helicsFederateGetCore(self._federate)
                 h.helicsFederateGlobalError(self._federate, 1, cause)
                 h.helicsFederateDisconnect(self._federate)
+                # Another thread sends the error, and the end of this process would lose it.
+                h.helicsCoreWaitForDisconnect(core, 500)
 
         if self._federate is not None:
             _briefly([announce])

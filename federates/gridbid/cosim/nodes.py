@@ -113,11 +113,19 @@ class PhysicsNode:
         return f"period {self._period} was not cleared: nothing came on {channel.key}.{suspects}"
 
 
+def wakes_a_party(channel: Channel) -> bool:
+    return any(receiver != PHYSICS for receiver in channel.receivers)
+
+
+def needs_another_round(turn: Turn) -> bool:
+    return turn.wants_next_round or any(map(wakes_a_party, turn.outbox))
+
+
 class PartyNode:
     def __init__(self, site: Site, name: str) -> None:
         self._name = name
         self._party = site.mechanism.party(name)
-        self._schedule = Schedule(site.case.clock)
+        self._schedule, self._last_round = Schedule(site.case.clock), site.mechanism.last_round
         self._inbound, self._outbound = site.inbound(name), site.outbound(name)
 
     def call(self, period: int, round: int, mail: Mapping[Channel, Message]) -> Turn:
@@ -132,4 +140,9 @@ class PartyNode:
             self._party.settle(turn)
         if period < self._schedule.clock.periods:
             self._party.act(turn)
+        if round == self._last_round and needs_another_round(turn):
+            raise RunError(
+                f"'{self._name}' needs another round after round {round}. Raise the mechanism's "
+                "last_round, or remove it."
+            )
         return turn

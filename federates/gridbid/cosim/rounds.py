@@ -10,10 +10,10 @@ each party listened to all others, the cost of a round would grow with the squar
 import helics as h
 
 from gridbid.cosim.link import Link
+from gridbid.cosim.nodes import needs_another_round, wakes_a_party
 from gridbid.cosim.plan import Site
 from gridbid.cosim.topics import fields_of
 from gridbid.markets.mechanism import Cleared, Turn
-from gridbid.messages import PHYSICS, Channel
 
 BUSY, CLOSED = "busy", "closed"
 
@@ -28,6 +28,8 @@ class Rounds:
             if site.federate(party) not in outside
         )
         self._chairs, self._was_busy = name == chair, False
+        # An outside party may be late, or may wait to hear that the rounds are closed.
+        self.last = None if outside else site.mechanism.last_round
         self._says = link.publication(f"{link.name}/{CLOSED if self._chairs else BUSY}", "double")
         heard = [(party, BUSY) for party in others] if self._chairs else [(chair, CLOSED)]
         self._hears = [link.subscription(f"{site.federate(p)}/{t}", "double") for p, t in heard]
@@ -35,14 +37,14 @@ class Rounds:
             self._hears += [
                 link.subscription(f"{site.topic(channel)}/{field.name}", field.type, field.unit)
                 for channel in site.channels
-                if site.federate(channel.sender) in outside and _wakes_a_party(channel)
+                if site.federate(channel.sender) in outside and wakes_a_party(channel)
                 if name not in channel.receivers
                 for field in fields_of(channel)[:1]
             ]
 
     def note(self, turn: Turn) -> None:
-        self._was_busy = turn.wants_next_round or any(map(_wakes_a_party, turn.outbox))
-        if self._was_busy and not self._chairs:
+        self._was_busy = needs_another_round(turn)
+        if self._was_busy and not self._chairs and self.last is None:
             h.helicsPublicationPublishDouble(self._says, turn.round)
 
     def are_over(self, period: int, round: int, has_mail: bool) -> bool:
@@ -54,7 +56,3 @@ class Rounds:
             return False
         h.helicsPublicationPublishDouble(self._says, period)
         return True
-
-
-def _wakes_a_party(channel: Channel) -> bool:
-    return any(receiver != PHYSICS for receiver in channel.receivers)

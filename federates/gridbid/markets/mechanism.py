@@ -125,6 +125,8 @@ class Mechanism(ABC, Generic[S]):
     """The keys under `faults` that it models. A scenario that sets another is refused."""
     models_network: ClassVar[bool] = False
     """Whether it reads `case.feeder`. It is then refused on a GLM, which gives none."""
+    last_round: ClassVar[int | None] = None
+    """If every cycle ends with the same round. Parties then need not agree that it is over."""
     baseline_kw: FloatArray
     """`feeder_kw` of the `baseline` run in each period, with the warm-up. Not set in `check`."""
 

@@ -48,7 +48,7 @@ def serve(order: Order, federates: int, first_port: int | None) -> NoReturn:
     if order.name == "broker":
         from gridbid.cosim.broker import run_broker
 
-        child.run(lambda: run_broker(broker or _DEFAULT_BROKER, federates, first_port))
+        child.run(lambda: run_broker(child, broker or _DEFAULT_BROKER, federates, first_port))
     child.run(_Process(child, replace(order, broker=broker, out=order.out.absolute())).work)
 
 
