@@ -9,7 +9,7 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
-from gridbid.errors import InputError
+from gridbid.errors import InputError, first_few
 
 _DELIMITERS = ("\t", ";", "|", ",")
 MAX_LINES = 2_000_000
@@ -45,9 +45,7 @@ def shown(text: str) -> str:
 
 
 def listing(names: Iterable[str], limit: int = 15) -> str:
-    names = list(names)
-    more = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(map(shown, names[:limit])) + more
+    return first_few([shown(name) for name in names], limit)
 
 
 def is_missing(cell: str) -> bool:

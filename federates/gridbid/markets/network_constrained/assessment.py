@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridbid.arrays import BoolArray, FloatArray
+from gridbid.errors import first_few
 from gridbid.markets.network_constrained.horizon import clock_hours
 from gridbid.markets.network_constrained.settings import Settings
 from gridbid.physics.case import Case
@@ -21,7 +22,6 @@ STAGES = ("initial", "planned", "delivered")
 _ALLOWANCE_SLACK = 1.02
 _SHORT_KWH = 0.01
 _OUTSIDE_C = 0.01
-_MOST_NAMED = 20
 
 
 class Assessment:
@@ -96,11 +96,11 @@ class Assessment:
         """The devices that are out by more than `least`, the worst first."""
         worst = amount.max(axis=1)
         rows = np.argsort(-worst, kind="stable")[: (worst > least).sum()]
-        named = ", ".join(
+        named = [
             f"{names[row]} ({worst[row]:.2f} {unit} at {self._time(amount[row].argmax() + 1)})"
-            for row in rows[:_MOST_NAMED]
-        )
-        return named + (f" and {len(rows) - _MOST_NAMED} more" if len(rows) > _MOST_NAMED else "")
+            for row in rows
+        ]
+        return first_few(named)
 
     def _device_notes(self) -> Iterable[str]:
         if named := self._worst(self._case.evs.names, self._short_kwh(), _SHORT_KWH, "kWh short"):

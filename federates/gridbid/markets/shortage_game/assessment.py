@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gridbid.arrays import FloatArray
+from gridbid.errors import first_few
 from gridbid.inputs.clock import HOUR_S, Clock
 from gridbid.markets.shortage_game.prosumers import TYPES, Prosumers
 from gridbid.markets.shortage_game.settings import Settings
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
 
     from gridbid.results.result import Result
 
-_MOST_NAMED = 20
 _UNEQUAL_WORK = 0.03
 """Beyond this difference in appliance energy, the baseline's cost is not for the same work."""
 _COSTS = ("cost", "at_once_cost", "hvac_cost", "planned_hvac_cost", "fixed_hvac_cost")
@@ -85,13 +85,13 @@ class Assessment:
             beyond_c = self._beyond_band_c(direction)
             worst = np.argsort(-beyond_c, kind="stable")[: (beyond_c > 0).sum()]
             if len(worst):
-                named = _listed([f"{houses.names[i]} by {beyond_c[i]:.2f} °C" for i in worst])
+                named = first_few([f"{houses.names[i]} by {beyond_c[i]:.2f} °C" for i in worst])
                 side = "above" if direction > 0 else "below"
                 yield f"These homes stayed {side} their comfort band: {named}. {cause}"
 
     def _appliance_notes(self) -> Iterator[str]:
         if self._missed_deadlines:
-            yield f"These appliances missed a deadline: {_listed(self._missed_deadlines)}."
+            yield f"These appliances missed a deadline: {first_few(self._missed_deadlines)}."
         ran_kwh, at_once_kwh = map(self._kwh, ("delivered_appliance_kw", "at_once_appliance_kw"))
         if abs(ran_kwh - at_once_kwh) > _UNEQUAL_WORK * at_once_kwh:
             yield (
@@ -165,8 +165,3 @@ def _cost_metrics(costs: pd.Series[float], suffix: str) -> Iterator[tuple[str, f
         # Homes that earn more than they pay have no cost to save a share of.
         if baseline > 0:
             yield name + suffix, 100 * (1 - ours / baseline)
-
-
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
