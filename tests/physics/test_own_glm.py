@@ -173,6 +173,20 @@ def test_a_market_that_needs_the_network_is_refused(tmp_path):
     assert "needs a model of the network" in done.stderr
 
 
+def test_a_nominal_voltage_that_is_line_to_line_does_not_pass_for_a_collapse(tmp_path):
+    works = """object transformer_configuration {
+      name pad; connect_type WYE_WYE; primary_voltage 4157; secondary_voltage 480;
+      power_rating 150; impedance 0.01+0.02j;
+    }
+    object transformer { from far-end; to works; phases ABCN; configuration pad; }
+    object load { name works; phases ABCN; nominal_voltage 480; load_class C; }"""
+    settings = write(tmp_path / "mine", LOADS + works) | {"duration": "10min"}
+    result = gridbid.run("gridsmart", tmp_path / "out", settings)
+    at_works, before = (result.table("voltages", node=[n]).voltage_pu for n in ("works", "far-end"))
+    assert at_works.to_numpy() == pytest.approx(before.to_numpy(), abs=0.001)
+    assert "nominal_voltage of works appears to be line to line" in result.summary["notes"][0]
+
+
 def test_a_models_panels_see_the_scenarios_sun(tmp_path):
     panel = """module generators;
     object inverter {

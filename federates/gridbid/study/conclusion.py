@@ -128,7 +128,8 @@ def _view(result: "Result", site: Site) -> "Result":
 
 def _input_notes(plan: Plan) -> list[str]:
     first = plan.sites[0].case
-    inputs = (first.weather, first.prices, *(site.case.feeder for site in plan.sites))
+    feeders = (s.case.survey if s.case.has_glm else s.case.feeder for s in plan.sites)
+    inputs = (first.weather, first.prices, *feeders)
     return list(dict.fromkeys(note for read in inputs if read for note in read.notes))
 
 

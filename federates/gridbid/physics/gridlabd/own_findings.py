@@ -4,11 +4,12 @@ The engine holds one model for the life of a process, so looking takes a process
 """
 
 import json
+import math
 import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from gridbid.errors import RunError
+from gridbid.errors import RunError, first_few
 from gridbid.physics.gridlabd.engine import Engine
 from gridbid.physics.gridlabd.engine_columns import parse_complex
 
@@ -29,6 +30,8 @@ HOUSE_WORDS = (
     "fan_type",
 )  # fmt: skip
 _LIVE_PU = 0.1
+_LINE_TO_LINE_PU = (0.5, 0.66)
+"""What a healthy node shows if its `nominal_voltage` is given between two phases."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,12 @@ class Survey:
     sites: list[Site]
     """Empty if the model has houses."""
     terminals: list[tuple[str, str]]
+    base_v: dict[str, float]
+    """Of each node, to ground."""
     sources: list[str]
     parents: dict[str, str]
     """As the model gives them."""
+    notes: list[str]
 
 
 def look(engine: Engine, step_s: int) -> Survey:
@@ -65,15 +71,22 @@ def look(engine: Engine, step_s: int) -> Survey:
     if (nodes or triplex) and not sources:
         raise RunError("no node has `bustype SWING`. Give the feeder's source one.")
     engine.step_to(engine.time("starttime") + step_s)
-    houses = engine.objects("house")
+    houses, base_v = engine.objects("house"), {node: _base_v(engine, node) for node in nodes}
+    misstated = [n for n in nodes if base_v[n] != number(engine, n, "nominal_voltage").real]
+    note = (
+        f"The nominal_voltage of {first_few(misstated, 5)} appears to be line to line, so per-unit "
+        "voltages there are of that over √3."
+    )
     return Survey(
         houses=houses,
         numbers={prop: [number(engine, h, prop).real for h in houses] for prop in HOUSE_NUMBERS},
         words={prop: [engine.get(house, prop) for house in houses] for prop in HOUSE_WORDS},
         sites=[] if houses else _sites(engine, parents),
         terminals=[(node, phase) for node in nodes for phase in _live_phases(engine, node)],
+        base_v=base_v,
         sources=sources,
         parents=parents,
+        notes=[note] if misstated else [],
     )
 
 
@@ -110,11 +123,20 @@ def _sites(engine: Engine, parents: dict[str, str]) -> list[Site]:
             places += [(load, phase) for phase in _live_phases(engine, load)]
     sites = []
     for load, phase in places:
-        volts = number(engine, load, "nominal_voltage").real
+        volts = _base_v(engine, load)
         live = phase or abs(number(engine, load, "voltage_1")) > _LIVE_PU * volts
         if live and (kw := demand_kw(engine, load, phase)) > 0:
             sites.append(Site(load, parents.get(load, load), phase, volts, kw))
     return sites
+
+
+def _base_v(engine: Engine, node: str) -> float:
+    """PNNL's taxonomy feeders, for one, give 480 V for a node that has 277 V to ground."""
+    nominal_v = number(engine, node, "nominal_voltage").real
+    volts = [abs(number(engine, node, f"voltage_{p}")) for p in _live_phases(engine, node)]
+    low, high = _LINE_TO_LINE_PU
+    misstated = volts and all(low < one / nominal_v < high for one in volts)
+    return nominal_v / math.sqrt(3) if misstated else nominal_v
 
 
 def _live_phases(engine: Engine, node: str) -> list[str]:

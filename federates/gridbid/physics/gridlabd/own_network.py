@@ -48,9 +48,8 @@ class OwnNetwork:
             nodes = [found.terminals[row][0] for row in rows]
             self._rows.append(np.array(rows, dtype=np.int64))
             self._volts.append(engine.column(nodes, f"voltage_{phase}", "complex"))
-        nodes = [node for node, _ in found.terminals]
-        self._nominal_v = engine.column(nodes, "nominal_voltage").read()
-        self._source_v = {name: self._unit_voltages(name) for name in sources}
+        self._nominal_v = np.array([found.base_v[node] for node, _ in found.terminals])
+        self._source_v = {name: self._unit_voltages(name, found) for name in sources}
 
     def read(self) -> tuple[complex, float, FloatArray]:
         """The sources' kVA, the losses in kW, and each terminal's voltage per unit."""
@@ -69,12 +68,12 @@ class OwnNetwork:
                 volts = unit_v * voltage_pu
                 self._engine.set(name, prop, f"{volts.real:+.12g}{volts.imag:+.12g}j")
 
-    def _unit_voltages(self, source: str) -> dict[str, complex]:
+    def _unit_voltages(self, source: str, found: Survey) -> dict[str, complex]:
         """What sets a source's voltage, at 1 per unit and its own angles."""
         engine = self._engine
         props = ["positive_sequence_voltage", *(f"voltage_{leg}" for leg in "ABC12")]
         given = {prop: volts for prop in props if (volts := number(engine, source, prop))}
-        nominal_v = number(engine, source, "nominal_voltage").real
+        nominal_v = found.base_v.get(source) or number(engine, source, "nominal_voltage").real
         return {prop: nominal_v * volts / abs(volts) for prop, volts in given.items()}
 
 
