@@ -150,14 +150,15 @@ def test_a_generator_is_off_or_within_its_limits(run):
 
 def test_the_heat_that_a_unit_moves_is_what_the_house_loses_or_stores(case, run):
     houses = case.houses
-    moved_kwh = (run.running * run.running_heat_kw)[:-1].sum(axis=0) * STEP_H
+    # A unit's heat follows the voltage of the step before.
+    heat_kw = np.concatenate([run.running_heat_kw[:1], run.running_heat_kw[:-1]])
+    moved_kwh = (run.running * heat_kw)[:-1].sum(axis=0) * STEP_H
     gained_kwh = (run.air_gain_kw + run.mass_gain_kw)[:-1].sum(axis=0) * STEP_H
     above_c = (run.air_c[1:] + run.air_c[:-1]) / 2 - run.outdoor_c[:-1, None]
     lost_kwh = houses.envelope_kw_per_c * above_c.sum(axis=0) * STEP_H
     stored_kwh = houses.air_kwh_per_c * (run.air_c[-1] - run.air_c[0])
     stored_kwh += houses.mass_kwh_per_c * (run.mass_c[-1] - run.mass_c[0])
-    # A unit's heat follows the voltage of the step before, which the reading does not show.
-    assert_allclose(moved_kwh, lost_kwh + stored_kwh - gained_kwh, rtol=5e-3)
+    assert_allclose(moved_kwh, lost_kwh + stored_kwh - gained_kwh, rtol=2e-3)
     seasonal_cop = moved_kwh / (run.hvac_kw[:-1].sum(axis=0) * STEP_H)
     assert (abs(seasonal_cop * (1 if houses.heating else -1) - 2.5) < 1.2).all()
 
