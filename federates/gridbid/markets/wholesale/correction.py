@@ -7,6 +7,7 @@ from scipy import sparse
 
 from gridbid.arrays import ComplexArray, FloatArray, IntArray
 from gridbid.markets.solvers import Constraints, solve_qp
+from gridbid.markets.wholesale.bilateral import SMALLEST_TRADE_KW
 from gridbid.markets.wholesale.book import Book
 from gridbid.markets.wholesale.feeder_model import Busbar
 from gridbid.markets.wholesale.opf import MAX_CORRECTIONS, within_limits
@@ -64,6 +65,7 @@ def corrected(model: Busbar, book: Book) -> Book:
         if (np.abs(actual[matters] - expected[matters]) < 0.5).all():
             break
     kw = x[: len(agreed.kw)]
+    kw = np.where(kw < SMALLEST_TRADE_KW, 0.0, kw)  # the solver stops just short of a bound
     kw = np.where(agreed.kw - kw < _SMALLEST_CUT_KW, agreed.kw, kw)
     return replace(book, trades=replace(agreed, kw=kw))
 
