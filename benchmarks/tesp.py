@@ -23,7 +23,7 @@ INPUTS = ("cooling_setpoint", "heating_setpoint", "thermostat_deadband")
 
 
 def measure(scratch: Path) -> list[Row]:
-    settings = {"houses.count": HOUSES, "physics.step": STEP_S, "duration": DURATION_S}
+    settings = {"houses.count": HOUSES, "physics.step": f"{STEP_S}s", "duration": f"{DURATION_S}s"}
     settings |= {"start": "2009-08-16 13:00", "warmup": 0, "market.mechanism": "none"}
     case = load_plan("gridsmart", settings).sites[0].case
     with write_model(case, scratch).open("a") as model:

@@ -27,7 +27,7 @@ class Rounds:
             for party in dict.fromkeys((clearer, *site.parties))
             if site.federate(party) not in outside
         )
-        self._chairs, self._was_busy = name == chair, False
+        self._chair, self._chairs, self._was_busy = chair, name == chair, False
         # An outside party may be late, or may wait to hear that the rounds are closed.
         self.last = None if outside else site.mechanism.last_round
         self._says = link.publication(f"{link.name}/{CLOSED if self._chairs else BUSY}", "double")
@@ -44,7 +44,8 @@ class Rounds:
 
     def note(self, turn: Turn) -> None:
         self._was_busy = needs_another_round(turn)
-        if self._was_busy and not self._chairs and self.last is None:
+        chair_knows = self._chairs or any(self._chair in c.receivers for c in turn.outbox)
+        if self._was_busy and not chair_knows and self.last is None:
             h.helicsPublicationPublishDouble(self._says, turn.round)
 
     def are_over(self, period: int, round: int, has_mail: bool) -> bool:
