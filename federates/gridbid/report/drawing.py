@@ -57,6 +57,8 @@ def draw(figure: Figure, zone: str, width: float = 7.0) -> str:
             handles += [handle] if one.label else []
         if figure.log_y:
             axes.set_yscale("log")
+            low, high = np.log10(axes.get_ylim())
+            axes.set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))  # only decades have labels
             axes.yaxis.set_major_formatter(lambda value, _: f"{value:g}")
             axes.yaxis.set_minor_formatter(lambda value, _: "")
         axes.set_ylabel(figure.y_label)
