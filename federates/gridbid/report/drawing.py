@@ -108,8 +108,7 @@ def draw_map(feeder: FeederMap) -> str:
     with _canvas(7.0, 4.2, 0) as axes:
         places = np.column_stack([feeder.x, feeder.y])
         segments = [places[list(ends)] for ends in feeder.branches]
-        lines = LineCollection(segments, colors="#999", linewidths=1, capstyle="round", zorder=1)
-        axes.add_collection(lines)
+        axes.add_collection(LineCollection(segments, colors="#999", linewidths=1, zorder=1))
         size = 26 if len(places) < 300 else 8
         dots = axes.scatter(feeder.x, feeder.y, size, feeder.voltage_pu, cmap="viridis", zorder=2)
         x, y = places[feeder.source]
@@ -139,4 +138,6 @@ def _svg(axes: Axes) -> str:
     page = axes.get_figure(root=True)
     assert page
     page.savefig(text, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return text.getvalue()[text.getvalue().index("<svg") :]
+    # Importing pandapower patches matplotlib to round the ends of lines, beyond any setting.
+    svg = text.getvalue().replace("; stroke-linecap: round", "")
+    return svg[svg.index("<svg") :]
