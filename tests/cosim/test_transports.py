@@ -75,6 +75,15 @@ def test_mail_takes_exactly_one_round_over_helics(tmp_path):
     assert list(periods["price_per_kwh"]) == [sum(range(n)) for n in (30, 33, 36)]
 
 
+@pytest.mark.parametrize("transport", ["helics", "direct"])
+def test_mail_past_the_declared_last_round_is_an_error_and_not_lost(transport, tmp_path):
+    (tmp_path / "ring.py").write_text(f"{RING}    last_round = 4\n")
+    overrides = {**SMALL, "transport": transport}
+    overrides["market.mechanism"] = f"{tmp_path / 'ring.py'}:Ring"
+    with pytest.raises(gridbid.RunError, match="'b' needs another round after round 4"):
+        gridbid.run("gridsmart", tmp_path / "run", overrides)
+
+
 @pytest.mark.parametrize("engine", ["gridlabd", "pandapower"])
 def test_the_documented_own_mechanism_runs_on_both_transports(engine, tmp_path):
     example = ROOT / "runners" / "own_mechanism.py"
