@@ -49,6 +49,8 @@ class Rounds:
             h.helicsPublicationPublishDouble(self._says, turn.round)
 
     def are_over(self, period: int, round: int, has_mail: bool) -> bool:
+        if self.last is not None:  # nobody says who is busy, so all go on to that round
+            return False
         heard = [one.read() for one in self._hears if one.updated()]
         if not self._chairs:
             return bool(heard)
