@@ -128,6 +128,7 @@ def test_a_killed_peer_is_named(study):
     study.start("--stall-timeout=2")
     config = {"name": "doomed", "core_init_string": study.link}
     config["publications"] = [topic("grid/level", "double", "")]
+    config["subscriptions"] = [{"key": "load"}]  # so that it dies only once the model is running
     script = (
         "import os, sys, helics as h\n"
         "peer = h.helicsCreateValueFederateFromConfig(sys.argv[1])\n"
