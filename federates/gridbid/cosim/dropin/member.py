@@ -4,7 +4,7 @@ import difflib
 import re
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -16,7 +16,7 @@ from gridbid.cosim.dropin.arguments import Arguments
 from gridbid.cosim.dropin.links import Links
 from gridbid.cosim.dropin.traffic import Inbox, Outbox
 from gridbid.cosim.dropin.watch import Watch, briefly
-from gridbid.errors import InputError, RunError
+from gridbid.errors import InputError, RunError, first_few
 from gridbid.physics.gridlabd.engine import Engine
 from gridbid.physics.gridlabd.engine_hooks import Hooks
 
@@ -203,13 +203,15 @@ class Member:
                 for name in sorted(names)
                 if briefly(partial(self._seat.ask, "current_time", name), 1.0) is None
             ]
-            return f"There is no sign of life from {', '.join(silent)}." if silent else ""
+            return (
+                f"There is no sign of life from {', '.join(silent)}." if silent else _one_of(names)
+            )
         late = [
             f"'{name}' (at {entry['granted']:g} s)"
             for name, entry in sorted(peers.items())
             if entry.get("granted_mode") and entry.get("federate_state") == "executing"
         ]
-        return f"No time request has come from {', '.join(late)}." if late else ""
+        return f"No time request has come from {', '.join(late)}." if late else _one_of(peers)
 
     def _now(self) -> str:
         return self._engine.get_global("clock")
@@ -223,6 +225,12 @@ def abort(config: Path, reason: str) -> None:
 def _listed(config: Path, problems: list[str]) -> list[str]:
     more = [f"and {len(problems) - _SHOWN} more."] if len(problems) > _SHOWN else []
     return [f"{config}: {problem}" for problem in problems[:_SHOWN] + more]
+
+
+def _one_of(names: Iterable[str]) -> str:
+    """For when HELICS's answers single nobody out."""
+    quoted = [f"'{name}'" for name in sorted(names)]
+    return f"The other federates are {first_few(quoted)}." if quoted else ""
 
 
 def _nearest(name: str, known: list[str]) -> str:
